@@ -1,0 +1,38 @@
+EXTENSION = rtreebulk
+MODULE_big = rtreebulk
+DATA = $(wildcard sql/rtreebulk--*.sql)
+
+CORE_SOURCES = $(wildcard src/core/*.cpp)
+SHIM_SOURCES = $(wildcard src/pg/*.cpp src/pg/*/*.cpp)
+OBJS = $(CORE_SOURCES:.cpp=.o) $(SHIM_SOURCES:.cpp=.o)
+
+# Every sql/NAME.sql with an expected/NAME.out is a suite; each runs on its own.
+REGRESS = $(sort $(basename $(notdir $(wildcard expected/*.out))))
+REGRESS_OPTS = --load-extension=postgis --load-extension=rtreebulk
+ISOLATION = $(sort $(basename $(notdir $(wildcard test/isolation/specs/*.spec))))
+ISOLATION_OPTS = --inputdir=test/isolation --load-extension=postgis --load-extension=rtreebulk
+
+# WERROR=1 turns warnings into errors.
+WARNINGS = -Wall -Wextra -Wno-unused-parameter $(if $(WERROR),-Werror)
+CORE_FLAGS = -std=c++20 -Iinclude -Isrc $(WARNINGS)
+CORE_LIBS = -lhwy_contrib -lhwy
+PG_CXXFLAGS = $(CORE_FLAGS) -fno-strict-aliasing -fvisibility=hidden -MMD -MP
+SHLIB_LINK = $(CORE_LIBS) -lstdc++
+EXTRA_CLEAN = $(OBJS:.o=.d) build
+
+# The JIT cannot inline C++ that throws, so no bitcode is built.
+override with_llvm = no
+
+PG_CONFIG ?= pg_config
+PGXS := $(shell $(PG_CONFIG) --pgxs)
+include $(PGXS)
+
+# The core is compiled without the server's include path: a server header in it is an error.
+src/core/%.o: src/core/%.cpp
+	$(CXX) $(CXXFLAGS) -fPIC -c -o $@ $<
+
+src/pg/%.o: src/pg/%.cpp
+	$(CXX) $(CXXFLAGS) -fPIC -isystem $(includedir_server) $(CPPFLAGS) -c -o $@ $<
+
+-include $(OBJS:.o=.d)
+include $(wildcard mk/*.mk)
