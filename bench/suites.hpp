@@ -1,0 +1,32 @@
+// The subcommands and their cases.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "session.hpp"
+
+namespace bench {
+
+struct Case {
+  std::string name;
+  std::string description;
+  std::function<void(Session&)> run;
+};
+
+using Cases = std::vector<Case>;
+
+Cases index_cases();
+Cases load_cases();
+Cases endurance_cases();
+Cases move_cases();
+Cases join_cases();
+Cases types_cases();
+Cases shore_cases();
+
+void measure_pgbench(Session& session);
+
+constexpr double kPerMegabyte = 1.0 / (1024 * 1024);
+
+}  // namespace bench
