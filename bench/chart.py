@@ -93,7 +93,7 @@ def draw(bars: list[tuple[str, float]], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tsv", nargs="?", type=Path, default=CHECKOUT / "results/bench.tsv")
+    parser.add_argument("tsv", nargs="?", type=Path, default=CHECKOUT / "bench/results.tsv")
     parser.add_argument("--output", type=Path, default=CHECKOUT / "docs/img/benchmark.png")
     arguments = parser.parse_args()
     if not arguments.tsv.is_file():

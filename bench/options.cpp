@@ -31,7 +31,7 @@ What is measured:
 
 Output:
   --phases          shows pg_stat_progress_create_index during each index's first build
-  --tsv FILE        appends the figures to FILE
+  --tsv FILE        appends the figures to FILE instead
 
 Set by scripts/bench:
   --host FOLDER     the socket of a server on which to create the database rtreebulk_bench

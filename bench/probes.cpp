@@ -8,9 +8,9 @@
 namespace bench {
 namespace {
 
-constexpr long kSmallWindows = 20'000;
-constexpr long kLargeWindows = 1'000;
-constexpr long kNearestProbes = 5'000;
+constexpr long kSmallWindows = 10'000;
+constexpr long kLargeWindows = 400;
+constexpr long kNearestProbes = 3'000;
 constexpr long kCheckedProbes = 2'000;
 
 // A query for the windows that reach `reach` degrees from beside the points in work.anchors.

@@ -24,6 +24,6 @@ Sample time_query(Session& session, const Query& query);
 // allowed. Returns whether it has the join path.
 bool check_plan(Session& session, const std::string& sql, const Names& indexes, bool join_path);
 
-constexpr Effort kQueryEffort{5, 3};
+constexpr Effort kQueryEffort{5, 1.5};
 
 }  // namespace bench

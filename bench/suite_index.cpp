@@ -12,9 +12,9 @@ void for_each_dataset(Session& session, const Names& defaults,
                       const std::function<void(const Dataset&)>& measure) {
   const Options& options = session.options;
   for (const std::string& name : options.data.or_else(defaults)) {
-    const long rows = options.rows(name == "rivers" ? kAllRivers : 500'000);
     for (const std::string& order : options.orders.or_else({"stored", "shuffled"})) {
-      measure(dataset(session, name, rows, order));
+      const bool is_headline = name == "rivers" && order == "stored";
+      measure(dataset(session, name, options.rows(is_headline ? kAllRivers : 500'000), order));
     }
   }
 }
