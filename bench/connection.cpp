@@ -1,4 +1,4 @@
-#include "connection.hpp"
+#include "connection.h"
 
 #include <poll.h>
 

@@ -1,9 +1,9 @@
-#include "datasets.hpp"
+#include "datasets.h"
 
 #include <fstream>
 #include <stdexcept>
 
-#include "process.hpp"
+#include "process.h"
 
 namespace bench {
 namespace {

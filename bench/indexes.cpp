@@ -1,4 +1,4 @@
-#include "indexes.hpp"
+#include "indexes.h"
 
 #include <cctype>
 

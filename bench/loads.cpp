@@ -1,8 +1,8 @@
-#include "loads.hpp"
+#include "loads.h"
 
 #include <algorithm>
 
-#include "probes.hpp"
+#include "probes.h"
 
 namespace bench {
 namespace {

@@ -2,7 +2,7 @@
 #include <iomanip>
 #include <iostream>
 
-#include "suites.hpp"
+#include "suites.h"
 
 namespace bench {
 namespace {

@@ -1,4 +1,4 @@
-#include "memory.hpp"
+#include "memory.h"
 
 #include <sys/stat.h>
 

@@ -1,10 +1,10 @@
-#include "options.hpp"
+#include "options.h"
 
 #include <algorithm>
 #include <cmath>
 #include <cstdlib>
 
-#include "datasets.hpp"
+#include "datasets.h"
 
 namespace bench {
 

@@ -1,9 +1,9 @@
-#include "probes.hpp"
+#include "probes.h"
 
 #include <algorithm>
 #include <cmath>
 
-#include "queries.hpp"
+#include "queries.h"
 
 namespace bench {
 namespace {

@@ -1,4 +1,4 @@
-#include "queries.hpp"
+#include "queries.h"
 
 #include <stdexcept>
 

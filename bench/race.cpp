@@ -1,4 +1,4 @@
-#include "race.hpp"
+#include "race.h"
 
 #include <algorithm>
 #include <chrono>

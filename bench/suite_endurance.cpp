@@ -1,7 +1,7 @@
 // Whether an index stays fast and small under a long series of writes.
-#include "loads.hpp"
-#include "probes.hpp"
-#include "suites.hpp"
+#include "loads.h"
+#include "probes.h"
+#include "suites.h"
 
 namespace bench {
 namespace {

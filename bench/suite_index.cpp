@@ -1,7 +1,7 @@
 // Building and querying, against the better of GiST and SP-GiST.
-#include "memory.hpp"
-#include "probes.hpp"
-#include "suites.hpp"
+#include "memory.h"
+#include "probes.h"
+#include "suites.h"
 
 namespace bench {
 namespace {

@@ -1,7 +1,7 @@
 // Spatial joins in plain SQL: GiST, and rtreebulk with its join path on and off.
-#include "indexes.hpp"
-#include "queries.hpp"
-#include "suites.hpp"
+#include "indexes.h"
+#include "queries.h"
+#include "suites.h"
 
 namespace bench {
 namespace {

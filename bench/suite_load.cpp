@@ -1,7 +1,7 @@
 // Loading into an indexed table, against GiST.
-#include "loads.hpp"
-#include "probes.hpp"
-#include "suites.hpp"
+#include "loads.h"
+#include "probes.h"
+#include "suites.h"
 
 namespace bench {
 namespace {

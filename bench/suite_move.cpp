@@ -3,9 +3,9 @@
 #include <cstdio>
 #include <stdexcept>
 
-#include "probes.hpp"
-#include "queries.hpp"
-#include "suites.hpp"
+#include "probes.h"
+#include "queries.h"
+#include "suites.h"
 
 namespace bench {
 namespace {

@@ -6,10 +6,10 @@
 #include <fstream>
 #include <stdexcept>
 
-#include "indexes.hpp"
-#include "process.hpp"
-#include "queries.hpp"
-#include "suites.hpp"
+#include "indexes.h"
+#include "process.h"
+#include "queries.h"
+#include "suites.h"
 
 namespace bench {
 namespace {

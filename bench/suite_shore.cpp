@@ -1,7 +1,7 @@
 // The shorelines on a server with PostgreSQL's default memory settings, which they outgrow.
-#include "loads.hpp"
-#include "probes.hpp"
-#include "suites.hpp"
+#include "loads.h"
+#include "probes.h"
+#include "suites.h"
 
 namespace bench {
 namespace {

@@ -1,7 +1,7 @@
 // The geography and n-dimensional operator classes, against GiST's.
-#include "loads.hpp"
-#include "probes.hpp"
-#include "suites.hpp"
+#include "loads.h"
+#include "probes.h"
+#include "suites.h"
 
 namespace bench {
 namespace {

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "datasets.hpp"
+#include "datasets.h"
 
 namespace bench {
 

@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "race.hpp"
+#include "race.h"
 
 namespace bench {
 

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "text.hpp"
+#include "text.h"
 
 namespace bench {
 

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include "session.hpp"
+#include "session.h"
 
 namespace bench {
 

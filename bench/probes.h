@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "indexes.hpp"
+#include "indexes.h"
 
 namespace bench {
 

@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "text.hpp"
+#include "text.h"
 
 namespace bench {
 

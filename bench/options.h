@@ -4,7 +4,7 @@
 #include <stdexcept>
 #include <string>
 
-#include "text.hpp"
+#include "text.h"
 
 namespace bench {
 

@@ -5,9 +5,9 @@
 
 #include <string>
 
-#include "connection.hpp"
-#include "options.hpp"
-#include "report.hpp"
+#include "connection.h"
+#include "options.h"
+#include "report.h"
 
 namespace bench {
 
