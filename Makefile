@@ -14,9 +14,9 @@ ISOLATION_OPTS = --inputdir=test/isolation --load-extension=postgis --load-exten
 
 # WERROR=1 turns warnings into errors.
 WARNINGS = -Wall -Wextra -Wno-unused-parameter $(if $(WERROR),-Werror)
-CORE_FLAGS = -std=c++20 -Iinclude -Isrc $(WARNINGS)
+CORE_FLAGS = -std=c++20 -Iinclude -Isrc -fno-strict-aliasing $(WARNINGS)
 CORE_LIBS = -lhwy_contrib -lhwy
-PG_CXXFLAGS = $(CORE_FLAGS) -fno-strict-aliasing -fvisibility=hidden -MMD -MP
+PG_CXXFLAGS = $(CORE_FLAGS) -fvisibility=hidden -MMD -MP
 SHLIB_LINK = $(CORE_LIBS) -lstdc++
 EXTRA_CLEAN = $(OBJS:.o=.d) build
 
