@@ -1,0 +1,44 @@
+// What serial and parallel builds share.
+#pragma once
+
+#include "pg/compat.h"
+
+#include <optional>
+
+#include "pg/buffer_store.h"
+#include "rtreebulk/build.h"
+
+extern "C" {
+#include "nodes/execnodes.h"
+}
+
+namespace rtreebulk::pg {
+
+// As pg_stat_progress_create_index shows them. The server uses 1 for "initializing".
+enum class BuildPhase : uint8_t { kScanning = 2, kDistributing, kPacking, kFinishing };
+void report_phase(BuildPhase phase);
+void report_packed(uint64_t done, uint64_t total);
+
+// One process's part in a build.
+template <int D>
+class Participant {
+ public:
+  Participant(Relation heap, Relation index, size_t memory_bytes);
+
+  // Collects the rows of `scan`, or of the whole table if it is null.
+  IndexBuildResult collect(IndexInfo* info, TableScanDesc scan, bool show_progress);
+  Builder<D>& builder() { return builder_; }
+
+ private:
+  Relation heap_;
+  Relation index_;
+  BufferStore store_;
+  Builder<D> builder_;
+  uint64_t rows_ = 0;
+};
+
+// Gives nothing, and has done nothing, if no worker is called for or can be had.
+template <int D>
+std::optional<IndexBuildResult> build_in_parallel(Relation heap, Relation index, IndexInfo* info);
+
+}  // namespace rtreebulk::pg

@@ -1,0 +1,116 @@
+// The way into the server's headers, and every difference between PostgreSQL 15 and 18.
+// Include it first; include further server headers inside extern "C".
+#pragma once
+
+// These come before the server renames printf and its relatives.
+#include <algorithm>
+#include <cstdio>
+#include <functional>
+#include <memory>
+#include <string>
+
+extern "C" {
+#include "postgres.h"
+
+// The library is built with hidden symbols, which PostgreSQL 15 does not allow for.
+#undef PGDLLEXPORT
+#define PGDLLEXPORT __attribute__((visibility("default")))
+
+#include "access/amapi.h"
+#include "access/relscan.h"
+#include "catalog/pg_class.h"
+#include "commands/vacuum.h"
+#include "fmgr.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "nodes/pathnodes.h"
+#include "utils/acl.h"
+#include "utils/guc.h"
+#include "utils/rel.h"
+#include "utils/tuplesort.h"
+#if PG_VERSION_NUM >= 160000
+#include "varatt.h"
+#endif
+}
+
+#if PG_VERSION_NUM < 150000 || PG_VERSION_NUM >= 190000
+#error "rtreebulk needs PostgreSQL 15 to 18"
+#endif
+
+// Opens the definition of a function that SQL calls.
+#define RTREEBULK_SQL_FUNCTION(name)        \
+  extern "C" {                              \
+  PGDLLEXPORT Datum name(PG_FUNCTION_ARGS); \
+  PG_FUNCTION_INFO_V1(name);                \
+  }                                         \
+  Datum name(PG_FUNCTION_ARGS)
+
+namespace rtreebulk::pg::compat {
+
+inline bool owns_relation(Oid relation, Oid role) {
+#if PG_VERSION_NUM >= 160000
+  return object_ownercheck(RelationRelationId, relation, role);
+#else
+  return pg_class_ownercheck(relation, role);
+#endif
+}
+
+inline void vacuum_delay() {
+#if PG_VERSION_NUM >= 180000
+  vacuum_delay_point(false);
+#else
+  vacuum_delay_point();
+#endif
+}
+
+// The access method's part of a parallel scan's shared memory.
+inline void* parallel_scan_state(IndexScanDesc scan) {
+#if PG_VERSION_NUM >= 180000
+  return reinterpret_cast<char*>(scan->parallel_scan) + scan->parallel_scan->ps_offset_am;
+#else
+  return reinterpret_cast<char*>(scan->parallel_scan) + scan->parallel_scan->ps_offset;
+#endif
+}
+
+// Before 16 the server declares its callbacks without their parameters.
+inline bool walk_expression(Node* node, bool (*walker)(Node*, void*), void* context) {
+#if PG_VERSION_NUM >= 160000
+  return expression_tree_walker(node, walker, context);
+#else
+  return expression_tree_walker(
+      node, reinterpret_cast<bool (*)()>(reinterpret_cast<void (*)()>(walker)), context);
+#endif
+}
+
+inline bool is_costed_by(const IndexOptInfo* index, amcostestimate_function estimate) {
+  return reinterpret_cast<void (*)()>(index->amcostestimate) ==
+         reinterpret_cast<void (*)()>(estimate);
+}
+
+// For a sort of non-null values that are passed by value.
+inline bool next_sorted_datum(Tuplesortstate* sort, Datum* value) {
+  bool isnull = false;
+#if PG_VERSION_NUM >= 160000
+  return tuplesort_getdatum(sort, true, false, value, &isnull, nullptr);
+#else
+  return tuplesort_getdatum(sort, true, value, &isnull, nullptr);
+#endif
+}
+
+// From 17 on, maintenance commands evaluate index expressions under a fixed search path. Before,
+// they use the session's, and so do expressions that work.
+inline void restrict_search_path() {
+#if PG_VERSION_NUM >= 170000
+  RestrictSearchPath();
+#endif
+}
+
+// For EXPLAIN's "Index Searches".
+inline void count_index_search(IndexScanDesc scan) {
+#if PG_VERSION_NUM >= 180000
+  if (scan->instrument != nullptr) ++scan->instrument->nsearches;
+#endif
+}
+
+}  // namespace rtreebulk::pg::compat

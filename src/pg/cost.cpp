@@ -1,0 +1,45 @@
+// The planner's estimate for an index path.
+#include "pg/access_method.h"
+
+#include <cmath>
+
+extern "C" {
+#include "nodes/pathnodes.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "utils/selfuncs.h"
+}
+
+namespace rtreebulk::pg {
+
+void estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count, Cost* startup_cost,
+                   Cost* total_cost, Selectivity* selectivity, double* correlation, double* pages) {
+  const IndexOptInfo* index = path->indexinfo;
+  GenericCosts costs{};
+  genericcostestimate(root, path, loop_count, &costs);
+
+  // A descent tests a run table and a run or two on each level, many boxes to an instruction.
+  constexpr double kFanout = 150;
+  constexpr double kOperatorsALevel = 20;
+  const double levels = 1 + std::ceil(std::log(std::max(1U, index->pages)) / std::log(kFanout));
+  const Cost descent = levels * kOperatorsALevel * cpu_operator_cost * costs.num_sa_scans;
+  *startup_cost = costs.indexStartupCost + descent;
+  *total_cost = costs.indexTotalCost + descent;
+
+  // The planner makes an index-only scan of any index when a query needs no column. That would
+  // trust the visibility map for a TID that VACUUM may have freed since, so the table is read after
+  // all.
+  if (path->path.pathtype == T_IndexOnlyScan) {
+    path->path.pathtype = T_IndexScan;
+    const double table_pages = index_pages_fetched(costs.indexSelectivity * index->rel->tuples,
+                                                   index->rel->pages, index->pages, root);
+    *total_cost += table_pages * index->rel->allvisfrac * random_page_cost;
+  }
+
+  *selectivity = costs.indexSelectivity;
+  *correlation = 0;
+  // The number of workers follows the pages, and an ordered scan cannot be shared.
+  *pages = path->indexorderbys != NIL ? 0 : costs.numIndexPages;
+}
+
+}  // namespace rtreebulk::pg

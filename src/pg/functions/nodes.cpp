@@ -1,0 +1,107 @@
+// rtree_nodes()
+#include "pg/open_index.h"
+
+#include <array>
+#include <numbers>
+
+#include "pg/buffer_store.h"
+#include "pg/guard.h"
+#include "rtreebulk/survey.h"
+
+extern "C" {
+#include "utils/lsyscache.h"
+#include "utils/tuplestore.h"
+}
+
+namespace rtreebulk::pg {
+namespace {
+
+struct Rectangle {
+  double west, south, east, north;
+};
+
+// The longitudes and latitudes that a box around part of the unit sphere can hold.
+Rectangle on_the_map(const Box<3>& box) {
+  constexpr double kDegrees = 180 / std::numbers::pi;
+  const auto latitude = [](double z) { return std::asin(std::clamp(z, -1.0, 1.0)) * kDegrees; };
+  Rectangle result{-180, latitude(box.lo[2]), 180, latitude(box.hi[2])};
+  const bool meets_longitude_180 = box.lo[0] <= 0 && box.lo[1] <= 0 && box.hi[1] >= 0;
+  if (meets_longitude_180) return result;
+  std::swap(result.west, result.east);
+  for (const double x : {box.lo[0], box.hi[0]}) {
+    for (const double y : {box.lo[1], box.hi[1]}) {
+      result.west = std::min(result.west, std::atan2(y, x) * kDegrees);
+      result.east = std::max(result.east, std::atan2(y, x) * kDegrees);
+    }
+  }
+  return result;
+}
+
+template <int D>
+Rectangle on_the_map(const Box<D>& box) {
+  return {box.lo[0], box.lo[1], box.hi[0], box.hi[1]};
+}
+
+// PostGIS keeps the SRID in bits 8 to 28 of a column's type modifier.
+int declared_srid(const OpenIndex& opened) {
+  const int32 modifier = TupleDescAttr(RelationGetDescr(opened.index), 0)->atttypmod;
+  const int srid = modifier < 0 ? 0 : static_cast<int32>(static_cast<uint32>(modifier) << 3) >> 11;
+  return srid <= 0 && opened.flavor == Flavor::kGeography ? 4326 : std::max(0, srid);
+}
+
+template <int D>
+void put_node(ReturnSetInfo* result, const NodeSummary<D>& node, int srid, FmgrInfo* parse) {
+  const auto [west, south, east, north] = on_the_map(node.box);
+  char* text =
+      psprintf("SRID=%d;POLYGON((%.17g %.17g,%.17g %.17g,%.17g %.17g,%.17g %.17g,%.17g %.17g))",
+               srid, west, south, west, north, east, north, east, south, west, south);
+  const Datum box = InputFunctionCall(parse, text, InvalidOid, -1);
+  std::array values{
+      Int64GetDatum(number(node.block)), Int64GetDatum(number(node.parent.value_or(kMetaBlock))),
+      Int32GetDatum(number(node.level)), Int32GetDatum(static_cast<int32>(node.entries)),
+      UInt64GetDatum(node.buffered),     box};
+  std::array<bool, values.size()> nulls{false, !node.parent};
+  tuplestore_putvalues(result->setResult, result->setDesc, values.data(), nulls.data());
+  pfree(text);
+  pfree(DatumGetPointer(box));
+}
+
+}  // namespace
+}  // namespace rtreebulk::pg
+
+RTREEBULK_SQL_FUNCTION(rtree_nodes) {
+  using namespace rtreebulk;
+  InitMaterializedSRF(fcinfo, 0);
+  if (PG_ARGISNULL(0)) PG_RETURN_VOID();
+  std::optional<Level> level;
+  if (!PG_ARGISNULL(1)) {
+    if (PG_GETARG_INT32(1) < 0) {
+      ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("level must not be negative"),
+              errhint("Leaves are at level 0. Pass NULL for all levels."));
+    }
+    level = static_cast<Level>(std::min(PG_GETARG_INT32(1), UINT8_MAX));
+  }
+  const pg::OpenIndex opened = pg::open_index_to_inspect(PG_GETARG_OID(0));
+  auto* result = reinterpret_cast<ReturnSetInfo*>(fcinfo->resultinfo);
+  Oid input = InvalidOid;
+  Oid unused = InvalidOid;
+  getTypeInputInfo(TupleDescAttr(result->setDesc, result->setDesc->natts - 1)->atttypid, &input,
+                   &unused);
+  FmgrInfo parse;
+  fmgr_info(input, &parse);
+  const int srid = pg::declared_srid(opened);
+
+  pg::from_server([&] {
+    pg::with_dimensions(opened.flavor, [&]<int D>() {
+      pg::BufferStore store(opened.index);
+      TreeReader<D> reader(store);
+      reader.refresh();
+      for (const NodeSummary<D>& node : list_nodes(reader, level)) {
+        store.check_interrupts();
+        pg::call_server([&] { pg::put_node(result, node, srid, &parse); });
+      }
+    });
+  });
+  pg::close_index(opened);
+  PG_RETURN_VOID();
+}

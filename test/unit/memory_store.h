@@ -1,0 +1,132 @@
+// The page store in memory. It counts page accesses, can fail at a chosen write, and reuses a freed
+// block at once, which is the hardest case for readers.
+#pragma once
+
+#include <cstring>
+#include <deque>
+#include <functional>
+#include <stdexcept>
+#include <vector>
+
+#include "rtreebulk/build.h"
+#include "rtreebulk/errors.h"
+#include "rtreebulk/page_store.h"
+
+namespace rtreebulk::test {
+
+struct InjectedFailure {};
+
+class MemoryStore : public PageStore {
+ public:
+  using Page = std::array<std::byte, kPageBytes>;
+
+  template <int D>
+  void create_metapage() {
+    PageImage image;
+    encode_empty_index<D>(image);
+    pages_.assign(1, Page{});
+    put(kMetaBlock, image, 0);
+  }
+
+  Handle lock(BlockNo block, Access /*access*/) override {
+    if (number(block) >= pages_.size()) throw CorruptIndex(block, "The block does not exist.");
+    ++reads;
+    if (on_access) on_access(block, false);
+    ++locks_held;
+    return {pages_[number(block)].data(), static_cast<int>(number(block))};
+  }
+
+  void unlock(Handle /*page*/) noexcept override { --locks_held; }
+
+  void overwrite(std::span<const Change> changes) override {
+    before_write();
+    for (const Change& change : changes) {
+      put(BlockNo{static_cast<uint32_t>(change.page.id)}, *change.image,
+          header_of(change.page.bytes).stamp);
+    }
+  }
+
+  PageId write_new(PageImage& image) override {
+    before_write();
+    while (!free_.empty() && !is_free(bytes(free_.back()).data())) free_.pop_back();
+    if (free_.empty()) {
+      pages_.emplace_back();
+      free_.push_back(BlockNo{block_count() - 1});
+    }
+    const PageId id{free_.back(), header_of(bytes(free_.back()).data()).stamp + 1};
+    put(id.block, image, id.stamp);
+    return id;
+  }
+
+  void release(std::span<const PageId> pages) override {
+    for (const PageId& id : pages) {
+      Page& page = bytes(id.block);
+      if (is_free(page.data()) || header_of(page.data()).stamp != id.stamp) continue;
+      before_write();
+      PageImage image;
+      image.set_free(id.stamp);
+      page.fill(std::byte{0});
+      std::memcpy(page.data(), image.bytes.data(), image.used);
+      free_.push_back(id.block);
+    }
+  }
+
+  void remember_free(BlockNo block) override { free_.push_back(block); }
+  uint32_t block_count() override { return pages_.size(); }
+
+  bool lock_writer(bool wait) override {
+    if (writer_locked && wait) throw std::logic_error("waiting for the writer lock would hang");
+    return !std::exchange(writer_locked, true);
+  }
+  void unlock_writer() noexcept override { writer_locked = false; }
+  void check_interrupts() override {}
+
+  // For tests that damage a page.
+  Page& bytes(BlockNo block) { return pages_.at(number(block)); }
+
+  uint64_t reads = 0;
+  uint64_t writes = 0;
+  int locks_held = 0;
+  bool writer_locked = false;
+  // If not negative, so many more writes succeed and the next throws InjectedFailure.
+  int64_t writes_until_failure = -1;
+  // Called before each page is read and after each is written (the second argument).
+  std::function<void(BlockNo, bool)> on_access;
+
+ private:
+  void before_write() {
+    if (writes_until_failure-- == 0) throw InjectedFailure();
+  }
+
+  void put(BlockNo block, const PageImage& image, uint32_t stamp) {
+    Page& page = bytes(block);
+    page.fill(std::byte{0});
+    std::memcpy(page.data(), image.bytes.data(), image.used);
+    std::memcpy(page.data(), &stamp, sizeof stamp);
+    ++writes;
+    if (on_access) on_access(block, true);
+  }
+
+  std::deque<Page> pages_;
+  std::vector<BlockNo> free_;
+};
+
+class MemorySpill : public SpillFile {
+ public:
+  static std::unique_ptr<SpillFile> create() { return std::make_unique<MemorySpill>(); }
+
+  uint64_t append(std::span<const std::byte> bytes) override {
+    bytes_.insert(bytes_.end(), bytes.begin(), bytes.end());
+    return bytes_.size() - bytes.size();
+  }
+
+  void read(uint64_t offset, std::span<std::byte> bytes) override {
+    if (offset + bytes.size() > bytes_.size()) throw std::out_of_range("read beyond a spill file");
+    std::memcpy(bytes.data(), bytes_.data() + offset, bytes.size());
+  }
+
+ private:
+  std::vector<std::byte> bytes_;
+};
+
+}  // namespace rtreebulk::test
