@@ -18,6 +18,12 @@ usage() {
   exit "$1"
 }
 
+# Makes folder $1 in a place that all users can write to.
+make_own_folder() {
+  [[ -e $1 ]] || mkdir -m 755 "$1" || die "cannot create $1"
+  [[ -O $1 && ! -L $1 ]] || die "$1 belongs to another user"
+}
+
 run_make() {
   make -s --no-print-directory -C "$CHECKOUT" -j"$JOBS" PG_CONFIG="$PG_CONFIG" "$@"
 }

@@ -15,8 +15,7 @@ locate_installation() {
   PRIVATE_DIR=$(realpath "${TMPDIR:-/tmp}")/rtreebulk-$EUID-${key:0:8}
   PRIVATE_ROOT=$PRIVATE_DIR/root
   PRIVATE_BIN=$PRIVATE_ROOT$bindir
-  [[ -e $PRIVATE_DIR ]] || mkdir -m 755 "$PRIVATE_DIR" || die "cannot create $PRIVATE_DIR"
-  [[ -O $PRIVATE_DIR && ! -L $PRIVATE_DIR ]] || die "$PRIVATE_DIR belongs to another user"
+  make_own_folder "$PRIVATE_DIR"
 }
 
 remove_extension_files() {
