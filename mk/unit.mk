@@ -4,10 +4,10 @@
 
 UNIT_DIR = build/$(if $(SANITIZE),unit-sanitized,unit)
 UNIT_PROGRAM = $(UNIT_DIR)/unit-tests
-UNIT_OBJECTS = $(patsubst %.cpp,$(UNIT_DIR)/%.o,$(wildcard test/unit/*.cpp) $(CORE_SOURCES))
+UNIT_OBJECTS = $(patsubst %.cpp,$(UNIT_DIR)/%.o,$(CORE_SOURCES) $(wildcard test/unit/*.cpp))
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 UNIT_FLAGS = $(CORE_FLAGS) -Itest/unit -O1 -g1 -D_GLIBCXX_ASSERTIONS $(if $(SANITIZE),$(SANITIZERS))
-UNIT_LIBS = -lrapidcheck -lgmock -lgtest_main -lgtest $(CORE_LIBS) -pthread
+UNIT_LIBS = -lrapidcheck -lgmock -lgtest_main -lgtest $(CORE_LIBS) -pthread -Wl,--wrap=realloc
 
 RC_PARAMS ?= seed=1
 
@@ -19,6 +19,9 @@ unit-program: $(UNIT_PROGRAM)
 
 $(UNIT_PROGRAM): $(UNIT_OBJECTS)
 	$(CXX) $(UNIT_FLAGS) -o $@ $^ $(UNIT_LIBS)
+
+# Optimizing the tests would take far longer than it saves; their heavy loops are in the helpers.
+$(filter %_test.o %/property.o,$(UNIT_OBJECTS)): UNIT_FLAGS += -O0
 
 $(UNIT_DIR)/%.o: %.cpp
 	@mkdir -p $(@D)

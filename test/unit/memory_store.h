@@ -1,13 +1,15 @@
-// The page store in memory. It counts page accesses, can fail at a chosen write, and reuses a freed
-// block at once, which is the hardest case for readers.
+// The page store in memory. It counts page accesses, enforces the lock order, can fail at a chosen
+// point, and reuses a freed block at once, which is the hardest case for readers.
 #pragma once
 
 #include <cstring>
 #include <deque>
 #include <functional>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
+#include "require.h"
 #include "rtreebulk/build.h"
 #include "rtreebulk/errors.h"
 #include "rtreebulk/page_store.h"
@@ -28,11 +30,13 @@ class MemoryStore : public PageStore {
     put(kMetaBlock, image, 0);
   }
 
-  Handle lock(BlockNo block, Access /*access*/) override {
+  Handle lock(BlockNo block, Access access) override {
+    check_interrupts();
+    REQUIRE(locks_held == 0 || (locks_held == 1 && holds_metapage() && block != kMetaBlock));
     if (number(block) >= pages_.size()) throw CorruptIndex(block, "The block does not exist.");
     ++reads;
     if (on_access) on_access(block, false);
-    ++locks_held;
+    locks_.at(locks_held++) = {block, access};
     return {pages_[number(block)].data(), static_cast<int>(number(block))};
   }
 
@@ -41,8 +45,9 @@ class MemoryStore : public PageStore {
   void overwrite(std::span<const Change> changes) override {
     before_write();
     for (const Change& change : changes) {
-      put(BlockNo{static_cast<uint32_t>(change.page.id)}, *change.image,
-          header_of(change.page.bytes).stamp);
+      const BlockNo block{static_cast<uint32_t>(change.page.id)};
+      REQUIRE(holds_exclusively(0, block) || holds_exclusively(1, block));
+      put(block, *change.image, header_of(change.page.bytes).stamp);
     }
   }
 
@@ -75,11 +80,14 @@ class MemoryStore : public PageStore {
   uint32_t block_count() override { return pages_.size(); }
 
   bool lock_writer(bool wait) override {
+    REQUIRE(locks_held == 0);
     if (writer_locked && wait) throw std::logic_error("waiting for the writer lock would hang");
     return !std::exchange(writer_locked, true);
   }
   void unlock_writer() noexcept override { writer_locked = false; }
-  void check_interrupts() override {}
+  void check_interrupts() override {
+    if (checks_until_interrupt-- == 0) throw InjectedFailure();
+  }
 
   // For tests that damage a page.
   Page& bytes(BlockNo block) { return pages_.at(number(block)); }
@@ -90,10 +98,17 @@ class MemoryStore : public PageStore {
   bool writer_locked = false;
   // If not negative, so many more writes succeed and the next throws InjectedFailure.
   int64_t writes_until_failure = -1;
+  // Likewise for page locks and checks for interrupts.
+  int64_t checks_until_interrupt = -1;
   // Called before each page is read and after each is written (the second argument).
   std::function<void(BlockNo, bool)> on_access;
 
  private:
+  [[nodiscard]] bool holds_exclusively(int lock, BlockNo block) const {
+    return lock < locks_held && locks_[lock] == std::pair(block, Access::kExclusive);
+  }
+  [[nodiscard]] bool holds_metapage() const { return holds_exclusively(0, kMetaBlock); }
+
   void before_write() {
     if (writes_until_failure-- == 0) throw InjectedFailure();
   }
@@ -109,6 +124,7 @@ class MemoryStore : public PageStore {
 
   std::deque<Page> pages_;
   std::vector<BlockNo> free_;
+  std::array<std::pair<BlockNo, Access>, 2> locks_{};
 };
 
 class MemorySpill : public SpillFile {
