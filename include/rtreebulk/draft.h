@@ -32,7 +32,8 @@ struct InnerNode {
   void assign(std::span<const Link<D>> links);
 };
 
-// What a draft has done, for experiments and tests.
+// What a draft has done, for experiments and tests. The copies of open nodes that an early
+// publication writes do not count.
 struct DraftCounts {
   uint64_t nodes_written = 0;  // A node counts once, however many it was split into.
   uint64_t nodes_split = 0;

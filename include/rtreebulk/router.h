@@ -34,6 +34,15 @@ class Router {
     return group_by(items, child, children_);
   }
 
+  // Likewise, and calls each(child's index, its items) for the children that get some.
+  template <class Item, class Each>
+  void for_each_share(std::span<Item> items, Each&& each) const {
+    const std::vector<size_t> starts = distribute(items);
+    for (size_t i = 0; i < children_; ++i) {
+      if (starts[i] < starts[i + 1]) each(i, items.subspan(starts[i], starts[i + 1] - starts[i]));
+    }
+  }
+
  private:
   [[nodiscard]] Columns columns() const;
   [[nodiscard]] const float* penalty() const { return &values_[stride_ * 2 * D]; }

@@ -77,14 +77,11 @@ void BufferedInsertion<D>::push(InnerNode<D>& node, std::span<Entry<D>> entries,
 
 template <int D>
 void BufferedInsertion<D>::route(InnerNode<D>& node, std::span<Entry<D>> entries, Source source) {
-  const std::vector<size_t> starts = Router<D>(node.children).distribute(entries);
-  for (size_t i = 0; i + 1 < starts.size(); ++i) {
-    const auto share = entries.subspan(starts[i], starts[i + 1] - starts[i]);
-    if (share.empty()) continue;
+  Router<D>(node.children).for_each_share(entries, [&](size_t i, std::span<Entry<D>> share) {
     draft_.descend(node, i, [&](InnerNode<D>& child) { push(child, share, source); });
     // Entries from a buffer are in no tree until the last child has its share.
     if (source == Source::kBatch) draft_.publish_if_due();
-  }
+  });
 }
 
 // The paper's buffer emptying process, for the buffer and `more`.

@@ -241,7 +241,10 @@ void Draft<D>::publish() {
 
 template <int D>
 void Draft<D>::publish_if_due() {
-  if (retired_.size() >= tree_.limits().fanout / 2) switch_root();
+  if (retired_.size() < tree_.limits().fanout / 2) return;
+  const DraftCounts before = counts_;
+  switch_root();
+  counts_ = before;
 }
 
 #define INSTANTIATE(D)          \

@@ -100,12 +100,9 @@ void insert_small_trees(Draft<D>& draft, InnerNode<D>& node, std::span<Link<D>> 
     node.add_children(roots);
     return;
   }
-  const std::vector<size_t> starts = Router<D>(node.children).distribute(roots);
-  for (size_t i = 0; i + 1 < starts.size(); ++i) {
-    const auto share = roots.subspan(starts[i], starts[i + 1] - starts[i]);
-    if (share.empty()) continue;
+  Router<D>(node.children).for_each_share(roots, [&](size_t i, std::span<Link<D>> share) {
     draft.descend(node, i, [&](InnerNode<D>& child) { insert_small_trees(draft, child, share); });
-  }
+  });
 }
 
 // A root with few children would stay thin for good, so those are grafted in its place.

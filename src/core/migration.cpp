@@ -1,0 +1,32 @@
+#include "rtreebulk/migration.h"
+
+#include "rtreebulk/repack.h"
+#include "rtreebulk/router.h"
+
+namespace rtreebulk {
+namespace {
+
+template <int D>
+void insert_under(Draft<D>& draft, InnerNode<D>& node, std::span<Entry<D>> entries) {
+  if (node.level == kTwigLevel) {
+    add_to_leaves(draft, node, entries);
+    return;
+  }
+  Router<D>(node.children).for_each_share(entries, [&](size_t index, std::span<Entry<D>> share) {
+    draft.descend(node, index, [&](InnerNode<D>& child) { insert_under(draft, child, share); });
+    draft.publish_if_due();
+  });
+}
+
+}  // namespace
+
+template <int D>
+void insert_together(Draft<D>& draft, std::span<Entry<D>> entries) {
+  insert_under(draft, draft.root(), entries);
+  draft.publish();
+}
+
+#define INSTANTIATE(D) template void insert_together<D>(Draft<D>&, std::span<Entry<D>>);
+RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
+
+}  // namespace rtreebulk
