@@ -33,11 +33,11 @@ class MemoryStore : public PageStore {
   Handle lock(BlockNo block, Access access) override {
     check_interrupts();
     REQUIRE(locks_held == 0 || (locks_held == 1 && holds_metapage() && block != kMetaBlock));
-    if (number(block) >= pages_.size()) throw CorruptIndex(block, "The block does not exist.");
+    const Page& page = bytes(block);
     ++reads;
     if (on_access) on_access(block, false);
     locks_.at(locks_held++) = {block, access};
-    return {pages_[number(block)].data(), static_cast<int>(number(block))};
+    return {page.data(), static_cast<int>(number(block))};
   }
 
   void unlock(Handle /*page*/) noexcept override { --locks_held; }
@@ -65,6 +65,7 @@ class MemoryStore : public PageStore {
 
   void release(std::span<const PageId> pages) override {
     for (const PageId& id : pages) {
+      check_interrupts();
       Page& page = bytes(id.block);
       if (is_free(page.data()) || header_of(page.data()).stamp != id.stamp) continue;
       before_write();
@@ -90,7 +91,10 @@ class MemoryStore : public PageStore {
   }
 
   // For tests that damage a page.
-  Page& bytes(BlockNo block) { return pages_.at(number(block)); }
+  Page& bytes(BlockNo block) {
+    if (number(block) >= pages_.size()) throw CorruptIndex(block, "The block does not exist.");
+    return pages_[number(block)];
+  }
 
   uint64_t reads = 0;
   uint64_t writes = 0;
