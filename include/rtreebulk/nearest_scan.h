@@ -58,6 +58,7 @@ class NearestScan {
   bool open_run(const Link<D>& link, size_t index);
   uint32_t new_frame(Items items, const Link<D>& source);
   void measure(Frame& frame, const Columns& boxes, RunMask wanted) const;
+  [[nodiscard]] bool is_behind(const Columns& boxes, size_t i) const;
   void enqueue(uint32_t frame);
 
   TreeReader<D>& reader_;
@@ -68,6 +69,7 @@ class NearestScan {
   std::vector<uint32_t> spare_frames_;
   std::vector<uint64_t> queue_;  // A min-heap of frames: distance, depth, place, frame index.
   bool restarted_ = false;
+  float reached_ = 0;  // The distance last returned.
   TidSet returned_;
 };
 

@@ -18,6 +18,7 @@ void NearestScan<D>::start(const Filter<D>& filter, const Origin<D>& origin) {
   enclosing_ = filter.for_enclosing();
   origin_ = origin;
   restarted_ = false;
+  reached_ = 0;
   returned_.clear();
   push_tops();
 }
@@ -50,6 +51,21 @@ uint32_t NearestScan<D>::new_frame(Items items, const Link<D>& source) {
   return index;
 }
 
+// Whether all of a box is nearer than the scan has come. A restart passes over such boxes: if it
+// read all its results again, a busy writer could restart it for ever.
+template <int D>
+bool NearestScan<D>::is_behind(const Columns& boxes, size_t i) const {
+  double squares = 0;
+  for (int d = 0; d < D; ++d) {
+    if (std::isinf(origin_.box.lo[d])) continue;
+    const double farthest = std::max({0.0, double{boxes.hi[d][i]} - origin_.box.hi[d],
+                                      double{origin_.box.lo[d]} - boxes.lo[d][i]});
+    if (d >= origin_.axes && farthest > 0) return false;
+    squares += farthest * farthest;
+  }
+  return std::sqrt(squares) < reached_;
+}
+
 // Dropping a distance's low bits rounds it down, so it stays a lower bound.
 template <int D>
 void NearestScan<D>::measure(Frame& frame, const Columns& boxes, RunMask wanted) const {
@@ -64,6 +80,9 @@ void NearestScan<D>::measure(Frame& frame, const Columns& boxes, RunMask wanted)
   }
   for (int32_t i = 0; i <= kPlaceMask; ++i) {
     frame.keys[i] = (std::bit_cast<Key>(distances[i]) & kNoKey & ~kPlaceMask) | i;
+  }
+  if (restarted_) {
+    for_each_bit(wanted, [&](size_t i) { wanted ^= RunMask{is_behind(boxes, i)} << i; });
   }
   for_each_bit(~wanted, [&](size_t i) { frame.keys[i] = kNoKey; });
 }
@@ -140,6 +159,7 @@ std::optional<Neighbour> NearestScan<D>::next() {
 
     if (items == Items::kEntries) {
       const Neighbour neighbour{Tid{value}, distance};
+      reached_ = distance;
       if (!restarted_) returned_.add(neighbour.tid);
       if (!restarted_ || returned_.insert(neighbour.tid)) return neighbour;
     } else if (!(items == Items::kRuns ? open_run(link, place) : open_page(link))) {
