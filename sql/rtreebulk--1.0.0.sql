@@ -74,3 +74,11 @@ RETURNS TABLE (block bigint, parent bigint, level integer, entries integer, buff
                box geometry)
 AS 'MODULE_PATHNAME' LANGUAGE c;
 COMMENT ON FUNCTION @extschema@.rtree_nodes IS 'the nodes of an rtreebulk index, as a map layer';
+
+CREATE FUNCTION @extschema@.rtree_merge(
+    idx_a regclass, idx_b regclass, keep_source boolean DEFAULT false,
+    OUT rows_moved bigint, OUT subtrees_grafted bigint, OUT subtrees_decomposed bigint,
+    OUT entries_inserted bigint)
+AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION @extschema@.rtree_merge IS
+'move all rows of the second index''s table into the first''s, and merge the trees';

@@ -19,6 +19,7 @@ extern "C" {
 #include "access/amapi.h"
 #include "access/relscan.h"
 #include "catalog/pg_class.h"
+#include "catalog/pg_namespace.h"
 #include "commands/vacuum.h"
 #include "fmgr.h"
 #include "funcapi.h"
@@ -53,6 +54,31 @@ inline bool owns_relation(Oid relation, Oid role) {
   return object_ownercheck(RelationRelationId, relation, role);
 #else
   return pg_class_ownercheck(relation, role);
+#endif
+}
+
+inline bool may_use_schema(Oid schema, Oid role) {
+#if PG_VERSION_NUM >= 160000
+  return object_aclcheck(NamespaceRelationId, schema, role, ACL_USAGE) == ACLCHECK_OK;
+#else
+  return pg_namespace_aclcheck(schema, role, ACL_USAGE) == ACLCHECK_OK;
+#endif
+}
+
+inline bool has_virtual_columns(TupleDesc columns) {
+#if PG_VERSION_NUM >= 180000
+  return columns->constr != nullptr && columns->constr->has_generated_virtual;
+#else
+  return false;
+#endif
+}
+
+// Indexes a new row. Returns the deferrable constraints that must look at it again.
+inline List* insert_index_tuples(ResultRelInfo* table, TupleTableSlot* row, EState* estate) {
+#if PG_VERSION_NUM >= 160000
+  return ExecInsertIndexTuples(table, row, estate, false, false, nullptr, NIL, false);
+#else
+  return ExecInsertIndexTuples(table, row, estate, false, false, nullptr, NIL);
 #endif
 }
 

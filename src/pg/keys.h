@@ -45,6 +45,11 @@ Row<D> row_of(Relation index, Datum value, bool isnull, const ItemPointerData& p
 
 // Calls the server unguarded.
 int32_t srid_of(Datum value);
+// The SRID that a column declares, or zero. PostGIS keeps it in bits 8 to 28 of the type modifier.
+inline int srid_of_modifier(int32 modifier) {
+  if (modifier < 0) return 0;
+  return std::max(0, static_cast<int32>(static_cast<uint32>(modifier) << 3) >> 11);
+}
 
 // A point in PostGIS's serialization, to ask one of its operators about.
 class SamplePoint {

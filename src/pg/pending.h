@@ -15,6 +15,7 @@ namespace rtreebulk::pg {
 
 // The setting rtreebulk.batch_memory, in kilobytes.
 inline int batch_memory = 64 * 1024;
+inline constexpr int kLeastBatchMemory = 64;
 
 // Writes entries now, by the index's strategy. See rtreebulk::insert() for `published`.
 template <int D>

@@ -87,8 +87,8 @@ void install_batching() {
   DefineCustomIntVariable("rtreebulk.batch_memory",
                           "Memory for inserted rows that wait to enter rtreebulk indexes together.",
                           "The limit is for all indexes that one transaction writes to.",
-                          &batch_memory, batch_memory, 64, MAX_KILOBYTES, PGC_USERSET, GUC_UNIT_KB,
-                          nullptr, nullptr, nullptr);
+                          &batch_memory, batch_memory, kLeastBatchMemory, MAX_KILOBYTES,
+                          PGC_USERSET, GUC_UNIT_KB, nullptr, nullptr, nullptr);
   RegisterXactCallback(at_transaction_event, nullptr);
   RegisterSubXactCallback(at_subtransaction_event, nullptr);
   next_executor_start = std::exchange(ExecutorStart_hook, executor_start);

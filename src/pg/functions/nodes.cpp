@@ -6,6 +6,7 @@
 
 #include "pg/buffer_store.h"
 #include "pg/guard.h"
+#include "pg/keys.h"
 #include "rtreebulk/survey.h"
 
 extern "C" {
@@ -42,11 +43,9 @@ Rectangle on_the_map(const Box<D>& box) {
   return {box.lo[0], box.lo[1], box.hi[0], box.hi[1]};
 }
 
-// PostGIS keeps the SRID in bits 8 to 28 of a column's type modifier.
 int declared_srid(const OpenIndex& opened) {
-  const int32 modifier = TupleDescAttr(RelationGetDescr(opened.index), 0)->atttypmod;
-  const int srid = modifier < 0 ? 0 : static_cast<int32>(static_cast<uint32>(modifier) << 3) >> 11;
-  return srid <= 0 && opened.flavor == Flavor::kGeography ? 4326 : std::max(0, srid);
+  const int srid = srid_of_modifier(TupleDescAttr(RelationGetDescr(opened.index), 0)->atttypmod);
+  return srid == 0 && opened.flavor == Flavor::kGeography ? 4326 : srid;
 }
 
 template <int D>

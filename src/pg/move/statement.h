@@ -1,0 +1,14 @@
+// The ordinary path for a move's rows: the statement that it stands for, run by the executor.
+#pragma once
+
+#include "pg/compat.h"
+
+#include "pg/move/move.h"
+
+namespace rtreebulk::pg {
+
+// Moves the rows that `chosen` names, as for a RowSource, and returns how many entered the target.
+// Calls the server unguarded.
+uint64_t move_by_statement(const Move& move, Tuplesortstate* chosen);
+
+}  // namespace rtreebulk::pg
