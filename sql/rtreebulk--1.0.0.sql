@@ -51,6 +51,18 @@ DEFAULT FOR TYPE geography USING rtreebulk AS
     OPERATOR 13 <-> FOR ORDER BY float_ops,
     FUNCTION 1 geography_gist_compress(internal);
 
+CREATE FUNCTION @extschema@.rtree_join(
+    idx_a regclass, idx_b regclass, predicate text DEFAULT 'intersects',
+    distance double precision DEFAULT NULL)
+RETURNS TABLE (tid_a tid, tid_b tid)
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE;
+COMMENT ON FUNCTION @extschema@.rtree_join IS 'the pairs of rows that stand in a spatial predicate';
+
+CREATE FUNCTION @extschema@.rtree_search(idx regclass, windows geometry[])
+RETURNS TABLE (window_no integer, tid tid)
+AS 'MODULE_PATHNAME' LANGUAGE c STABLE STRICT;
+COMMENT ON FUNCTION @extschema@.rtree_search IS 'many && queries in one pass over an rtreebulk index';
+
 CREATE FUNCTION @extschema@.rtree_flush(idx regclass) RETURNS bigint
 AS 'MODULE_PATHNAME' LANGUAGE c STRICT;
 COMMENT ON FUNCTION @extschema@.rtree_flush IS 'empty the buffers of an rtreebulk index';

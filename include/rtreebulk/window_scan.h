@@ -2,12 +2,13 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <vector>
 
 #include "rtreebulk/filter.h"
+#include "rtreebulk/progress.h"
 #include "rtreebulk/reader.h"
-#include "rtreebulk/tid_set.h"
 
 namespace rtreebulk {
 
@@ -25,6 +26,11 @@ template <int D>
 class WindowScan {
  public:
   explicit WindowScan(TreeReader<D>& reader) : reader_(reader) {}
+
+  // Is shown the matching links of each inner node of the regular shelf. It moves those that are
+  // worth following to the front and returns their number.
+  using Pruner = std::function<size_t(std::span<Link<D>>)>;
+  void prune_with(Pruner prune) { prune_ = std::move(prune); }
 
   // Starts on the reader's current view.
   void start(const WindowQuery<D>& query, Repeats repeats = Repeats::kNever);
@@ -45,12 +51,8 @@ class WindowScan {
   Filter<D> enclosing_;
   Repeats repeats_ = Repeats::kNever;
   std::vector<Link<D>> pending_;
-  bool restarted_ = false;
-  TidSet returned_;
-  // The entry pages read so far, so that a restart reads only new ones and the scan ends however
-  // busy the writers are. The first `sorted_` are in order.
-  std::vector<PageId> finished_;
-  size_t sorted_ = 0;
+  Progress progress_;
+  Pruner prune_;
 };
 
 // Cuts a query into at most `slices` parts of similar size for parallel workers, by the lower bound

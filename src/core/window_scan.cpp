@@ -10,10 +10,7 @@ void WindowScan<D>::start(const WindowQuery<D>& query, Repeats repeats) {
   query_ = query;
   enclosing_ = query.filter.for_enclosing();
   repeats_ = repeats;
-  restarted_ = false;
-  returned_.clear();
-  finished_.clear();
-  sorted_ = 0;
+  progress_.clear();
   push_tops();
 }
 
@@ -29,11 +26,7 @@ void WindowScan<D>::push_tops() {
 template <int D>
 void WindowScan<D>::restart(const Link<D>& lost) {
   reader_.recover(lost);
-  restarted_ = true;
-  const auto unsorted = finished_.begin() + static_cast<ptrdiff_t>(sorted_);
-  std::sort(unsorted, finished_.end());
-  std::inplace_merge(finished_.begin(), unsorted, finished_.end());
-  sorted_ = finished_.size();
+  progress_.restart();
   push_tops();
 }
 
@@ -57,13 +50,7 @@ std::optional<Shelf> WindowScan<D>::collect(std::vector<Item>& out, size_t enoug
     };
     const auto report = [&](const Run<D>& run, size_t i) {
       const Tid tid = run.tid(i);
-      if (repeats_ == Repeats::kNever) {
-        if (!restarted_) {
-          returned_.add(tid);
-        } else if (!returned_.insert(tid)) {
-          return;
-        }
-      }
+      if (repeats_ == Repeats::kNever && !progress_.claim(tid)) return;
       if constexpr (std::is_same_v<Item, Tid>) {
         out.push_back(tid);
       } else {
@@ -73,13 +60,17 @@ std::optional<Shelf> WindowScan<D>::collect(std::vector<Item>& out, size_t enoug
 
     bool found = true;
     if (link.level != kLeafLevel) {
+      const size_t first = pending_.size();
       found = reader_.visit(link, [&](const PageView<D>& page) {
         page.for_each_match(enclosing, enclosing, push_link);
       });
-    } else if (!std::binary_search(finished_.data(), finished_.data() + sorted_, link.page)) {
+      if (prune_ && shelf == Shelf::kRegular) {
+        pending_.resize(first + prune_(std::span(pending_).subspan(first)));
+      }
+    } else if (!progress_.is_finished(link.page)) {
       found = reader_.visit(
           link, [&](const PageView<D>& page) { page.for_each_match(filter, enclosing, report); });
-      if (found) finished_.push_back(link.page);
+      if (found) progress_.finish(link.page);
     }
     if (!found) restart(link);
   }

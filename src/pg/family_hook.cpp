@@ -5,6 +5,7 @@
 // the operators up in ours, which holds the same ones. No catalog is changed.
 #include "pg/access_method.h"
 #include "pg/index.h"
+#include "pg/predicate.h"
 
 extern "C" {
 #include "access/htup_details.h"
@@ -12,7 +13,6 @@ extern "C" {
 #include "catalog/pg_am.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_opfamily.h"
-#include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "nodes/pathnodes.h"
 #include "optimizer/plancat.h"
@@ -28,16 +28,12 @@ get_relation_info_hook_type next_hook = nullptr;
 
 // PostGIS's families are in the schema of its types.
 Oid gist_family_for(Oid family, Oid type) {
-  HeapTuple tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(type));
-  if (!HeapTupleIsValid(tuple)) return InvalidOid;
-  const Oid schema = reinterpret_cast<Form_pg_type>(GETSTRUCT(tuple))->typnamespace;
-  ReleaseSysCache(tuple);
   const Flavor flavor = flavor_of_family(family, type);
   const char* name = flavor == Flavor::kGeometry2d  ? "gist_geometry_ops_2d"
                      : flavor == Flavor::kGeography ? "gist_geography_ops"
                                                     : "gist_geometry_ops_nd";
   return GetSysCacheOid3(OPFAMILYAMNAMENSP, Anum_pg_opfamily_oid, ObjectIdGetDatum(GIST_AM_OID),
-                         CStringGetDatum(name), ObjectIdGetDatum(schema));
+                         CStringGetDatum(name), ObjectIdGetDatum(schema_of_type(type)));
 }
 
 // A later PostGIS may add an operator, for which the planner must not pick this index.

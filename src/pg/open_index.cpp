@@ -131,4 +131,18 @@ OpenIndex open_index_to_inspect(Oid index) {
   return opened;
 }
 
+OwnerScope become_owner_of(Relation table) {
+  OwnerScope scope{};
+  GetUserIdAndSecContext(&scope.user, &scope.security);
+  SetUserIdAndSecContext(table->rd_rel->relowner, scope.security | SECURITY_RESTRICTED_OPERATION);
+  scope.settings_level = NewGUCNestLevel();
+  compat::restrict_search_path();
+  return scope;
+}
+
+void leave(const OwnerScope& scope) {
+  AtEOXact_GUC(false, scope.settings_level);
+  SetUserIdAndSecContext(scope.user, scope.security);
+}
+
 }  // namespace rtreebulk::pg

@@ -36,4 +36,14 @@ void require_select_on_indexed_columns(const OpenIndex& opened);
 // able to read the indexed columns, with no row security in force.
 OpenIndex open_index_to_inspect(Oid index);
 
+// An index's expressions run as the table's owner, and cannot change the session. An abort leaves
+// the scope too.
+struct OwnerScope {
+  Oid user;
+  int security;
+  int settings_level;
+};
+OwnerScope become_owner_of(Relation table);
+void leave(const OwnerScope& scope);
+
 }  // namespace rtreebulk::pg

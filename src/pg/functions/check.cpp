@@ -56,15 +56,8 @@ void mark_row(Relation index, ItemPointer tid, Datum* values, bool* isnull, bool
   put_mark(static_cast<Tuplesortstate*>(sort), row.shelf, row.entry, Side::kTable);
 }
 
-// The index's expressions run as the table's owner, and cannot change the session.
 void mark_rows(const OpenIndex& opened, Snapshot snapshot, Tuplesortstate* sort) {
-  Oid user = InvalidOid;
-  int security = 0;
-  GetUserIdAndSecContext(&user, &security);
-  SetUserIdAndSecContext(opened.table->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
-  const int level = NewGUCNestLevel();
-  compat::restrict_search_path();
-
+  const OwnerScope scope = become_owner_of(opened.table);
   IndexInfo* info = BuildIndexInfo(opened.index);
   info->ii_Concurrent = true;  // Judge rows by the snapshot.
   info->ii_ExclusionOps = nullptr;
@@ -72,9 +65,7 @@ void mark_rows(const OpenIndex& opened, Snapshot snapshot, Tuplesortstate* sort)
       with_dimensions(opened.flavor, []<int D>() -> IndexBuildCallback { return mark_row<D>; });
   TableScanDesc scan = table_beginscan_strat(opened.table, snapshot, 0, nullptr, true, true);
   table_index_build_scan(opened.table, opened.index, info, true, false, callback, sort, scan);
-
-  AtEOXact_GUC(false, level);
-  SetUserIdAndSecContext(user, security);
+  leave(scope);
 }
 
 void compare_marks(const OpenIndex& opened, Tuplesortstate* sort) {

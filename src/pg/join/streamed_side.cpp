@@ -1,0 +1,93 @@
+// An outer side without an index: its rows are collected as they come.
+#include "pg/join/sides.h"
+
+#include "pg/guard.h"
+#include "pg/keys.h"
+
+namespace rtreebulk::pg {
+namespace {
+
+// A batch ends when memory is full, so it is always held whole.
+class StreamedRows final : public Rows {
+ public:
+  using Rows::is_full;
+  using Rows::renumber;
+  using Rows::Rows;
+
+  void request(std::span<const uint8_t> /*wanted*/, bool /*with_keys*/) override { asked_ = true; }
+  bool next_lot() override { return std::exchange(asked_, false); }
+  [[nodiscard]] bool is_scattered() const override { return false; }
+
+  // Calls the server unguarded.
+  bool pull(const RowStream& stream, uint32_t row) {
+    const Datum* values = nullptr;
+    const bool* nulls = nullptr;
+    NullableDatum key{};
+    if (!stream(values, nulls, key)) return false;
+    hold(row);
+    for (size_t column = 0; column < width(); ++column) {
+      set(row, column, values[column], nulls[column]);
+    }
+    set_key(row, key.value, key.isnull);
+    return true;
+  }
+
+ private:
+  bool asked_ = false;
+};
+
+template <int D>
+class StreamedSide final : public OuterSide {
+ public:
+  StreamedSide(RowStream stream, std::vector<ColumnType> types, Relation inner_index)
+      : stream_(std::move(stream)),
+        inner_index_(inner_index),
+        rows_(std::move(types), kilobytes(work_mem) / 2) {}
+
+  Rows& rows() override { return rows_; }
+  [[nodiscard]] uint64_t index_pages_read() const override { return 0; }
+  [[nodiscard]] uint64_t table_pages_read() const override { return 0; }
+
+  void start(const JoinRule& rule, Unpaired /*unpaired*/) override {
+    rule_ = rule;
+    ended_ = false;
+  }
+
+  bool next_batch(WindowBatch& batch, size_t enough) override {
+    rows_.renumber(enough);
+    uint32_t count = 0;
+    call_server([&] {
+      while (!ended_ && count < enough && !rows_.is_full()) {
+        ended_ = !rows_.pull(stream_, count);
+        count += ended_ ? 0 : 1;
+      }
+    });
+    batch.reset(rule_, count);
+    for (uint32_t row = 0; row < count; ++row) {
+      const Datum value = rows_.key(row);
+      const Key<D> key = value == 0 ? Key<D>{Shelf::kNull, {}} : key_of<D>(inner_index_, value);
+      batch.add(key.shelf, key.box);
+    }
+    return count > 0;
+  }
+
+ private:
+  RowStream stream_;
+  Relation inner_index_;
+  StreamedRows rows_;
+  JoinRule rule_;
+  bool ended_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<OuterSide> make_outer_side(RowStream stream, std::vector<ColumnType> types,
+                                           Relation inner_index) {
+  return with_dimensions(call_server([&] { return flavor_of(inner_index); }),
+                         [&]<int D>() -> std::unique_ptr<OuterSide> {
+                           return std::make_unique<StreamedSide<D>>(std::move(stream),
+                                                                    std::move(types), inner_index);
+                         });
+}
+
+}  // namespace rtreebulk::pg

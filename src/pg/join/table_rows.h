@@ -1,0 +1,73 @@
+// Rows that an index has named, fetched from their table in block order.
+#pragma once
+
+#include "pg/compat.h"
+
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "pg/join/rows.h"
+#include "rtreebulk/entry.h"
+
+extern "C" {
+#include "storage/bufpage.h"
+}
+
+namespace rtreebulk::pg {
+
+class TableRows;
+
+struct RowSource {
+  Relation table;  // A heap.
+  Snapshot snapshot;
+  std::vector<AttrNumber> columns;  // User columns, ctid or tableoid.
+  AttrNumber key_column;            // Zero if `screen` sets the keys.
+  // If set, it is shown the visible rows of each lot, and rejects those that take no part. It calls
+  // the server unguarded.
+  std::function<void(TableRows& rows, std::span<const uint32_t> lot, bool with_keys)> screen{};
+};
+
+class TableRows final : public Rows {
+ public:
+  // What a row takes here, and in the list of TIDs.
+  static constexpr size_t kBytesPerRow = 24;
+
+  TableRows(RowSource source, size_t bytes);
+
+  // Numbers the rows that the index knows by these TIDs, which must stay.
+  void start(std::span<const Tid> tids);
+
+  void request(std::span<const uint8_t> wanted, bool with_keys) override;
+  bool next_lot() override;
+  [[nodiscard]] bool is_scattered() const override { return scattered_; }
+
+  // The TID of a held row's visible version, which may be further along a HOT chain.
+  [[nodiscard]] Tid version(uint32_t row) const {
+    return make_tid(block_of(tids_[row]), versions_[row]);
+  }
+  [[nodiscard]] uint64_t pages_read() const { return pages_read_; }
+
+ private:
+  void fetch_lot();
+  void fetch_page();
+  void keep(uint32_t row, HeapTuple tuple);
+
+  RowSource source_;
+  std::span<const Tid> tids_;
+  std::vector<OffsetNumber> versions_;
+  bool with_keys_ = false;
+  bool is_first_lot_ = false;
+  std::vector<uint64_t> queue_;  // The block above the row's number, in order.
+  size_t next_ = 0;
+  std::vector<uint32_t> lot_;
+  size_t lot_size_ = 0;
+  // A whole row, if enough of it is wanted.
+  std::vector<Datum> deformed_;
+  std::unique_ptr<bool[]> deformed_nulls_;
+
+  bool scattered_ = false;
+  uint64_t pages_read_ = 0;
+};
+
+}  // namespace rtreebulk::pg
