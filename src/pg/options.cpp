@@ -32,6 +32,15 @@ constexpr relopt_enum_elt_def value(const char* name, Enum meaning) {
   return {name, static_cast<int>(meaning)};
 }
 
+// Members that later servers add stay zero.
+constexpr relopt_parse_elt field(const char* name, relopt_type type, int offset) {
+  relopt_parse_elt result{};
+  result.optname = name;
+  result.opttype = type;
+  result.offset = offset;
+  return result;
+}
+
 // The server keeps pointers to these lists, which end with an empty member.
 std::array<relopt_enum_elt_def, 3> builds{value("str", Method::kStr), value("tgs", Method::kTgs)};
 std::array<relopt_enum_elt_def, 4> costs{value("area", TgsCost::kArea),
@@ -75,13 +84,13 @@ void register_options() {
 }
 
 bytea* parse_options(Datum options, bool validate) {
-  static constexpr std::array<relopt_parse_elt, 5> kFields{{
-      {"build", RELOPT_TYPE_ENUM, offsetof(StoredOptions, build)},
-      {"tgs_cost", RELOPT_TYPE_ENUM, offsetof(StoredOptions, tgs_cost)},
-      {"packing", RELOPT_TYPE_ENUM, offsetof(StoredOptions, packing)},
-      {"fillfactor", RELOPT_TYPE_INT, offsetof(StoredOptions, fillfactor)},
-      {"insert_strategy", RELOPT_TYPE_ENUM, offsetof(StoredOptions, insert_strategy)},
-  }};
+  static constexpr std::array kFields{
+      field("build", RELOPT_TYPE_ENUM, offsetof(StoredOptions, build)),
+      field("tgs_cost", RELOPT_TYPE_ENUM, offsetof(StoredOptions, tgs_cost)),
+      field("packing", RELOPT_TYPE_ENUM, offsetof(StoredOptions, packing)),
+      field("fillfactor", RELOPT_TYPE_INT, offsetof(StoredOptions, fillfactor)),
+      field("insert_strategy", RELOPT_TYPE_ENUM, offsetof(StoredOptions, insert_strategy)),
+  };
   ErrorContextCallback hint{error_context_stack, add_options_hint, nullptr};
   error_context_stack = &hint;
   void* parsed = build_reloptions(options, validate, kind, sizeof(StoredOptions), kFields.data(),
