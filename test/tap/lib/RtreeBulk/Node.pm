@@ -10,6 +10,7 @@ use strict;
 use warnings;
 use parent 'PostgreSQL::Test::Cluster';
 
+use File::Basename          qw(dirname);
 use PostgreSQL::Test::Utils qw(slurp_file);
 use RtreeBulk::Session;
 use Time::HiRes qw(sleep);
@@ -27,10 +28,10 @@ my %DEFAULTS = (
 # Options: settings, a hash for postgresql.conf; initdb, a list of further arguments for it.
 sub launch {
     my ($class, $name, %options) = @_;
-    my $self = $class->new($name);
-    $self->init(
-        allows_streaming => 1,
-        extra            => [ '--no-locale', '--encoding=UTF8', @{ $options{initdb} // [] } ]);
+    my $self   = $class->new($name);
+    my @initdb = ('--no-locale', '--encoding=UTF8');
+    push @initdb, '--no-data-checksums' if $self->pg_version >= 18;
+    $self->init(allows_streaming => 1, extra => [ @initdb, @{ $options{initdb} // [] } ]);
     $self->configure(%DEFAULTS, %{ $options{settings} // {} });
     $self->start;
     $self->sql('CREATE EXTENSION rtreebulk CASCADE');
@@ -59,6 +60,12 @@ sub configure {
 sub sql {
     my ($self, $sql) = @_;
     return $self->safe_psql('postgres', $sql);
+}
+
+# Runs test/tap/lib/NAME.sql.
+sub load {
+    my ($self, $name) = @_;
+    return $self->sql(slurp_file(dirname(__FILE__) . "/../$name.sql"));
 }
 
 sub session {
@@ -90,7 +97,7 @@ sub crash {
 # The lines of the log that tell of a crashed process, a leak, or WAL that replays differently.
 sub alarms {
     my ($self) = @_;
-    my $alarm = join '|', 'TRAP:', 'PANIC:', 'terminated by signal', 'inconsistent page',
+    my $alarm  = join '|', 'TRAP:', 'PANIC:', 'terminated by signal', 'inconsistent page',
       'WARNING:.*(?:leak|not closed|lock of type|verification failed)';
     return join "\n", grep { /$alarm/ } split /\n/, slurp_file($self->logfile);
 }

@@ -7,14 +7,16 @@ use warnings;
 use Carp qw(croak);
 use IO::Select;
 use IPC::Open3              qw(open3);
+use POSIX                   qw(sysconf _SC_CLK_TCK);
 use PostgreSQL::Test::Utils qw(slurp_file);
 
 my $END_MARK = '-- end of reply --';
 
 sub new {
     my ($class, $node) = @_;
-    my $psql = open3(my $input, my $output, undef, $node->installed_command('psql'),
-        '-XAtq', '--set=VERBOSITY=verbose', '--dbname=' . $node->connstr('postgres'));
+    my $psql = open3(
+        my $input, my $output, undef, $node->installed_command('psql'),
+        '-XAtq',   '--set=VERBOSITY=verbose', '--dbname=' . $node->connstr('postgres'));
     my $self = bless { psql => $psql, input => $input, output => $output, text => '' }, $class;
     $self->{pid} = $self->sql('SELECT pg_backend_pid()');
     return $self;
@@ -34,11 +36,11 @@ sub begin {
 # Reads what has arrived, and returns the reply if it is complete: its text, with any messages, and
 # the SQLSTATE of its first error, which is empty if there was none.
 sub receive {
-    my ($self) = @_;
+    my ($self)  = @_;
     my $is_open = sysread $self->{output}, $self->{text}, 65_536, length $self->{text};
     return if $is_open && $self->{text} !~ s/\n?\Q$END_MARK\E\n\z//;
     my ($state) = $self->{text} =~ /(?:ERROR|FATAL):  (\w{5}):/;
-    my $reply = { text => $self->{text}, state => $state // ($is_open ? '' : '08006') };
+    my $reply   = { text => $self->{text}, state => $state // ($is_open ? '' : '08006') };
     $self->{text} = '';
     return $reply;
 }
@@ -78,6 +80,13 @@ sub memory {
     $field //= 'RssAnon';
     my ($kilobytes) = slurp_file("/proc/$self->{pid}/status") =~ /^$field:\s*(\d+)/m;
     return $kilobytes // croak "the kernel does not report $field";
+}
+
+# The processor time that the backend has used, which a busy machine does not inflate.
+sub seconds_used {
+    my ($self) = @_;
+    my @fields = split ' ', slurp_file("/proc/$self->{pid}/stat") =~ s/.*\)//r;
+    return ($fields[11] + $fields[12]) / sysconf(_SC_CLK_TCK);
 }
 
 sub DESTROY {

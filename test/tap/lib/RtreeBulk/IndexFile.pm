@@ -1,0 +1,95 @@
+# The file of an index, read and changed by the byte layout in docs/design.md while its server is
+# down. Links and entries are found in two-dimensional indexes only, and entries only of points.
+package RtreeBulk::IndexFile;
+
+use strict;
+use warnings;
+
+use PostgreSQL::Test::Utils qw(slurp_file);
+
+my $BLOCK_BYTES  = 8192;
+my $HEADER_BYTES = 24;
+
+# Each field's offset and its format for pack(): in a page, and from the start of a link.
+my %PAGE_FIELDS = (
+    stamp      => [ 0,  'L' ],
+    count      => [ 4,  'S' ],
+    kind       => [ 6,  'C' ],
+    codings    => [ 7,  'C' ],
+    magic      => [ 8,  'L' ],
+    version    => [ 12, 'S' ],
+    dimensions => [ 14, 'C' ],
+    level      => [ 15, 'C' ],
+
+    # In a page of points: the first run's greatest X, and its first two entries.
+    run_east   => [ 88,  'f' ],
+    first_x    => [ 328, 'f' ],
+    first_tid  => [ 584, 'L' ],
+    second_tid => [ 588, 'L' ],
+    contents   => [ 8,   'a8160' ],
+);
+my %LINK_FIELDS = (
+    block  => [ 0,  'L' ],
+    stamp  => [ 4,  'L' ],
+    weight => [ 8,  'L' ],
+    level  => [ 12, 'C' ],
+    tag    => [ 13, 'C' ],
+);
+
+sub new {
+    my ($class, $path, $bytes) = @_;
+    return bless { path => $path, bytes => $bytes // slurp_file($path) }, $class;
+}
+
+sub save {
+    my ($self) = @_;
+    open my $file, '>:raw', $self->{path} or die "cannot write $self->{path}: $!";
+    print {$file} $self->{bytes};
+    close $file or die "cannot write $self->{path}: $!";
+    return;
+}
+
+sub blocks { my ($self) = @_; return length($self->{bytes}) / $BLOCK_BYTES }
+
+# Returns a field of a page, after setting it if a value is given.
+sub page {
+    my ($self, $block, $field, @value) = @_;
+    my ($offset, $format) = @{ $PAGE_FIELDS{$field} };
+    return $self->_access($block, $HEADER_BYTES + $offset, $format, @value);
+}
+
+# The same for link number $index of a page. The field "east" is its greatest X.
+sub item {
+    my ($self, $block, $index, $field, @value) = @_;
+    my ($run, $place) = ($HEADER_BYTES + 168 + int($index / 32) * 960, $index % 32);
+    return $self->_access($block, $run + 128 + 4 * $place, 'f', @value) if $field eq 'east';
+    my ($offset, $format) = @{ $LINK_FIELDS{$field} };
+    return $self->_access($block, $run + 512 + 14 * $place + $offset, $format, @value);
+}
+
+sub zero {
+    my ($self, $block) = @_;
+    return $self->_access($block, 0, "a$BLOCK_BYTES", '');
+}
+
+sub cut_off {
+    my ($self, $block) = @_;
+    $self->{bytes} = substr $self->{bytes}, 0, $block * $BLOCK_BYTES;
+    return;
+}
+
+# Drops each page's WAL position and checksum, which mean nothing to another cluster.
+sub forget_origin {
+    my ($self) = @_;
+    $self->_access($_, 0, 'a10', '') for 0 .. $self->blocks - 1;
+    return;
+}
+
+sub _access {
+    my ($self, $block, $offset, $format, @value) = @_;
+    my ($start, $length) = ($block * $BLOCK_BYTES + $offset, length pack $format, 0);
+    substr $self->{bytes}, $start, $length, pack $format, @value if @value;
+    return unpack $format, substr $self->{bytes}, $start, $length;
+}
+
+1;
