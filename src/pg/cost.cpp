@@ -3,6 +3,8 @@
 
 #include <cmath>
 
+#include "pg/index_path.h"
+
 extern "C" {
 #include "nodes/pathnodes.h"
 #include "optimizer/cost.h"
@@ -17,6 +19,8 @@ void estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count, Cost* 
   const IndexOptInfo* index = path->indexinfo;
   GenericCosts costs{};
   genericcostestimate(root, path, loop_count, &costs);
+  // This is the one call that the server makes for every path of the index.
+  correct_index_path(path);
 
   // A descent tests a run table and a run or two on each level, many boxes to an instruction.
   constexpr double kFanout = 150;

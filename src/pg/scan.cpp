@@ -184,12 +184,10 @@ class SearchOf final : public Search {
     return true;
   }
 
-  // Only the first ORDER BY key guides the search. The executor sorts out ties by the others.
+  // There is one ORDER BY key: see correct_index_path().
   void set_distance(std::optional<double> bound) {
-    for (int i = 0; i < scan_->numberOfOrderBys; ++i) {
-      scan_->xs_orderbynulls[i] = !bound;
-      scan_->xs_orderbyvals[i] = Float8GetDatum(i == 0 ? bound.value_or(0) : 0);
-    }
+    scan_->xs_orderbynulls[0] = !bound;
+    scan_->xs_orderbyvals[0] = Float8GetDatum(bound.value_or(0));
     scan_->xs_recheckorderby = bound.has_value();
   }
 

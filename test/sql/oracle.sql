@@ -126,11 +126,25 @@ BEGIN
               ELSE 'ok' END;
 END $$;
 
+CREATE FUNCTION table_of(idx regclass) RETURNS regclass
+RETURN (SELECT indrelid FROM pg_index WHERE indexrelid = idx);
+
+-- These two probe the index's table "t" with each row "p" of a table "probes". Both have an "id".
+CREATE FUNCTION probe_verdict(idx regclass, condition text) RETURNS text
+RETURN verdict(idx, format('SELECT p.id, count(*), sum(hashint4(t.id))
+                            FROM probes p, LATERAL (SELECT id FROM %s t WHERE %s OFFSET 0) t
+                            GROUP BY 1', table_of(idx), condition));
+
+CREATE FUNCTION nearest_verdict(idx regclass, distance text, neighbours int,
+                                condition text DEFAULT 'true') RETURNS text
+RETURN order_verdict(idx, format('SELECT p.id, ARRAY(SELECT %s FROM %s t WHERE %s ORDER BY 1 LIMIT %L)
+                                  FROM probes p', distance, table_of(idx), condition, neighbours));
+
 -- Checks a 2D index on a column "geom" of the data above: rtree_check, a window, the NULL rows and
 -- nearest neighbours.
 CREATE FUNCTION health(idx regclass) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
-  tbl regclass := (SELECT indrelid FROM pg_index WHERE indexrelid = idx);
+  tbl regclass := table_of(idx);
   found text[] := ARRAY[
     verdict(idx, format('SELECT ctid FROM %s WHERE geom && ST_MakeEnvelope(200, 200, 600, 600)', tbl)),
     replace(verdict(idx, format('SELECT ctid FROM %s WHERE geom IS NULL', tbl)), ', no rows', ''),
