@@ -11,10 +11,17 @@ void Meta<D>::decode(const std::byte* page) {
   links.clear();
   PageView<D>(page, kMetaBlock).read(links);
   ShelfSet rooted;
+  size_t inbox_pages = 0;
   for (const Link<D>& link : links) {
-    if (link.role != Role::kChild) continue;
+    if (link.role != Role::kChild) {
+      ++inbox_pages;
+      continue;
+    }
     if (rooted.has(link.shelf)) throw CorruptIndex(kMetaBlock, "A tree has two roots.");
     rooted.add(link.shelf);
+  }
+  if (inbox_pages + kShelves.size() > link_capacity<D>()) {
+    throw CorruptIndex(kMetaBlock, "The inbox leaves no room for the roots.");
   }
 }
 

@@ -125,6 +125,8 @@ TEST_F(Damage, InLinks) {
   expect_found(twig, "role", in_links(twig, [](Links& l) { l.back().role = Role::kOpenInbox; }));
   expect_found(meta, "role", in_links(meta, [](Links& l) { l.back().role = Role::kBuffer; }));
   expect_found(leaf, "Two links", in_links(twig, [](Links& l) { l[1] = l[0]; }));
+  expect_found(meta, "no room",
+               in_links(meta, [&](Links& l) { l.resize(link_capacity<2>(), inbox); }));
   expect_found(meta, "two roots", in_links(meta, [&](Links& l) { l.push_back(twig); }));
   expect_found(root, "begin with its children",
                in_links(root, [](Links& l) { std::swap(l[1], l.back()); }));
