@@ -57,7 +57,7 @@ Dot add_dot(std::vector<Dot>& dots) {
 }
 
 void copy_dots(PGconn* connection, std::vector<Dot>& dots, int count) {
-  std::string data = std::string("PGCOPY\n\377\r\n", 11) + int32(0) + int32(0);
+  std::string data = std::string("PGCOPY\n\377\r\n") + '\0' + int32(0) + int32(0);
   for (int i = 0; i < count; ++i) {
     const Dot dot = add_dot(dots);
     data += int16(2) + field(int32(dots.size())) + field(wkb(dot));
