@@ -9,6 +9,7 @@
 #include "pg/temp_file.h"
 
 extern "C" {
+#include "access/parallel.h"
 #include "access/tableam.h"
 #include "commands/progress.h"
 #include "pgstat.h"
@@ -28,7 +29,9 @@ void create_metapage(Relation index, ForkNumber fork) {
 template <int D>
 IndexBuildResult build_alone(Relation heap, Relation index, IndexInfo* info) {
   Participant<D> participant(heap, index, kilobytes(maintenance_work_mem));
-  const IndexBuildResult result = participant.collect(info, nullptr, true);
+  BlockQueue blocks;
+  call_server([&] { blocks.init(heap); });
+  const IndexBuildResult result = participant.collect(info, blocks, nullptr);
   const auto total = static_cast<uint64_t>(result.index_tuples);
   uint64_t packed = 0;
   report_phase(BuildPhase::kPacking);
@@ -65,20 +68,35 @@ Participant<D>::Participant(Relation heap, Relation index, size_t memory_bytes)
                std::max<size_t>(memory_bytes, size_t{512} << 10), TempFile::create) {}
 
 template <int D>
-IndexBuildResult Participant<D>::collect(IndexInfo* info, TableScanDesc scan, bool show_progress) {
-  const IndexBuildCallback add_row = [](Relation index, ItemPointer tid, Datum* values,
-                                        bool* isnull, bool /*alive*/, void* state) {
-    from_server([&] {
-      auto& self = *static_cast<Participant*>(state);
-      const Row<D> row = row_of<D>(index, values[0], isnull[0], *tid);
-      self.builder_.add(row.shelf, row.entry);
-      ++self.rows_;
-    });
+void Participant<D>::add(Datum value, bool isnull, const ItemPointerData& tid) {
+  const Row<D> row = row_of<D>(index_, value, isnull, tid);
+  builder_.add(row.shelf, row.entry);
+  ++rows_;
+}
+
+template <int D>
+IndexBuildResult Participant<D>::collect(IndexInfo* info, BlockQueue& blocks,
+                                         ParallelTableScanDesc shared_scan) {
+  const IndexBuildCallback add_row = [](Relation /*index*/, ItemPointer tid, Datum* values,
+                                        bool* isnull, bool /*alive*/, void* self) {
+    from_server([&] { static_cast<Participant*>(self)->add(values[0], isnull[0], *tid); });
   };
-  const double heap_rows = call_server([&] {
-    return table_index_build_scan(heap_, index_, info, true, show_progress, add_row, this, scan);
-  });
-  return {heap_rows, static_cast<double>(rows_)};
+  if (!HeapReader::serves(heap_, info)) {
+    const double live_rows = call_server([&] {
+      TableScanDesc scan =
+          shared_scan != nullptr ? table_beginscan_parallel(heap_, shared_scan) : nullptr;
+      return table_index_build_scan(heap_, index_, info, true, !IsParallelWorker(), add_row, this,
+                                    scan);
+    });
+    return {live_rows, static_cast<double>(rows_)};
+  }
+  std::optional<HeapReader> reader;
+  call_server([&] { reader.emplace(heap_, index_, info, blocks, add_row, this); });
+  for (;;) {
+    const auto page = call_server([&] { return reader->next(); });
+    if (page.empty()) return {reader->live_rows(), static_cast<double>(rows_)};
+    for (const HeapReader::Value& value : page) add(value.datum, value.isnull, value.tid);
+  }
 }
 
 #define INSTANTIATE(D) template class Participant<D>;

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "pg/buffer_store.h"
+#include "pg/heap_reader.h"
 #include "rtreebulk/build.h"
 
 extern "C" {
@@ -25,11 +26,14 @@ class Participant {
  public:
   Participant(Relation heap, Relation index, size_t memory_bytes);
 
-  // Collects the rows of `scan`, or of the whole table if it is null.
-  IndexBuildResult collect(IndexInfo* info, TableScanDesc scan, bool show_progress);
+  // Collects this process's share of the rows: from `blocks` if a HeapReader can, and otherwise
+  // from `shared_scan`, which is null for a participant that is alone.
+  IndexBuildResult collect(IndexInfo* info, BlockQueue& blocks, ParallelTableScanDesc shared_scan);
   Builder<D>& builder() { return builder_; }
 
  private:
+  void add(Datum value, bool isnull, const ItemPointerData& tid);
+
   Relation heap_;
   Relation index_;
   BufferStore store_;

@@ -42,6 +42,7 @@ struct Shared {
   bool concurrent;
   int participants;
   size_t memory_each;
+  BlockQueue blocks;
   Barrier barrier;
   SharedFileSet files;
   pg_atomic_uint32 next_cell;
@@ -138,8 +139,7 @@ class SharedBuild {
   void collect(Contribution& result) {
     IndexInfo* info = call_server([&] { return BuildIndexInfo(index_); });
     info->ii_Concurrent = shared_.concurrent;
-    TableScanDesc scan = call_server([&] { return table_beginscan_parallel(heap_, table_scan_); });
-    result.rows = participant_.collect(info, scan, !IsParallelWorker());
+    result.rows = participant_.collect(info, shared_.blocks, table_scan_);
     result.broken_hot_chain = info->ii_BrokenHotChain;
   }
 
@@ -215,6 +215,7 @@ void launch(ParallelContext* context, Relation heap, Relation index, Snapshot sn
   shared->concurrent = snapshot != SnapshotAny;
   shared->participants = static_cast<int>(participants);
   shared->memory_each = kilobytes(maintenance_work_mem) / participants;
+  shared->blocks.init(heap);
   BarrierInit(&shared->barrier, 0);
   SharedFileSetInit(&shared->files, context->seg);
   pg_atomic_init_u32(&shared->next_cell, 0);
