@@ -40,11 +40,26 @@ Slabs choose_slabs(const Box<D>& bounds, unsigned used, size_t parts) {
   return {axes[0], parts};
 }
 
+// One long box must not decide the shape of the tiles, so only the centres count.
+template <class Item>
+auto bounds_of_centres(std::span<Item> items) {
+  auto bounds = decltype(Item::box)::none();
+  for (const Item& item : items) {
+    auto centre = item.box;
+    for (size_t d = 0; d < centre.lo.size(); ++d) {
+      if (std::isinf(centre.lo[d])) continue;  // A missing axis stays one.
+      centre.lo[d] = centre.hi[d] = item.box.centre(static_cast<int>(d));
+    }
+    bounds.add(centre);
+  }
+  return bounds;
+}
+
 template <class Item>
 void tile(std::span<Item> items, size_t part_size, unsigned used, Sorter<Item>& sorter) {
   const size_t parts = divide_up(items.size(), part_size);
   if (parts <= 1) return;
-  const Slabs slabs = choose_slabs(bounds_of(items), used, parts);
+  const Slabs slabs = choose_slabs(bounds_of_centres(items), used, parts);
   if (slabs.count == 1) return;
   const size_t slab_size = divide_up(parts, slabs.count) * part_size;
   sorter.permute(items, sorter.order(items, slabs.axis, slab_size));
