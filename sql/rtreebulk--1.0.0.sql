@@ -94,3 +94,21 @@ CREATE FUNCTION @extschema@.rtree_merge(
 AS 'MODULE_PATHNAME' LANGUAGE c;
 COMMENT ON FUNCTION @extschema@.rtree_merge IS
 'move all rows of the second index''s table into the first''s, and merge the trees';
+
+CREATE FUNCTION @extschema@.rtree_migrate(
+    src regclass, dst regclass,
+    predicate text DEFAULT 'intersects', distance double precision DEFAULT NULL,
+    OUT rows_moved bigint, OUT subtrees_grafted bigint, OUT subtrees_decomposed bigint,
+    OUT entries_inserted bigint)
+AS 'MODULE_PATHNAME' LANGUAGE c;
+COMMENT ON FUNCTION @extschema@.rtree_migrate(regclass, regclass, text, double precision) IS
+'move the rows that stand in a spatial predicate to a row of the other table';
+
+CREATE FUNCTION @extschema@.rtree_migrate(
+    src regclass, dst regclass, region geometry,
+    predicate text DEFAULT 'intersects', distance double precision DEFAULT NULL,
+    OUT rows_moved bigint, OUT subtrees_grafted bigint, OUT subtrees_decomposed bigint,
+    OUT entries_inserted bigint)
+AS 'MODULE_PATHNAME', 'rtree_migrate_region' LANGUAGE c;
+COMMENT ON FUNCTION @extschema@.rtree_migrate(regclass, regclass, geometry, text, double precision) IS
+'move the rows that stand in a spatial predicate to a region';
