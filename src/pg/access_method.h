@@ -35,6 +35,7 @@ bool report_property(Oid index, int column, IndexAMProperty property, const char
 void register_options();
 void install_batching();
 void install_family_hook();
-void install_definition_hints();
+// The server calls the handler just before it checks an index's definition, and so this.
+void offer_definition_hints();
 
 }  // namespace rtreebulk::pg

@@ -148,11 +148,7 @@ inline bool next_sorted_datum(Tuplesortstate* sort, Datum* value) {
 
 // From 17 on, maintenance commands evaluate index expressions under a fixed search path. Before,
 // they use the session's, and so do expressions that work.
-inline void restrict_search_path() {
-#if PG_VERSION_NUM >= 170000
-  RestrictSearchPath();
-#endif
-}
+inline constexpr bool kMaintenanceFixesSearchPath = PG_VERSION_NUM >= 170000;
 
 // For EXPLAIN's "Index Searches".
 inline void count_index_search(IndexScanDesc scan) {

@@ -1,49 +1,58 @@
 // Adds the way out to the errors with which the server refuses an index that rtreebulk cannot be.
 #include "pg/access_method.h"
 
+#include <array>
+
 extern "C" {
-#include "tcop/utility.h"
+#include "utils/memutils.h"
 }
 
 namespace rtreebulk::pg {
 namespace {
 
-ProcessUtility_hook_type next_hook = nullptr;
+struct Hint {
+  const char* refusal;  // Part of the server's untranslated message.
+  const char* way_out;
+};
 
-const char* hint_for(const Node* statement) {
-  if (!IsA(statement, IndexStmt)) return nullptr;
-  const auto* index = reinterpret_cast<const IndexStmt*>(statement);
-  if (index->accessMethod == nullptr || strcmp(index->accessMethod, "rtreebulk") != 0) {
-    return nullptr;
+constexpr std::array<Hint, 6> kHints{{
+    {"unique indexes",
+     "Use a B-tree to forbid equal values, or EXCLUDE USING rtreebulk (... WITH &&) to forbid "
+     "boxes that overlap."},
+    {"multicolumn indexes",
+     "Index the spatial column alone; the planner can combine that index with others. An exclusion "
+     "constraint on several columns needs GiST."},
+    {"included columns", "Index the spatial column alone."},
+    {"ASC/DESC options", "Leave the order out. Use ORDER BY ... <-> ... in the query."},
+    {"NULLS FIRST/LAST options", "Leave the order out."},
+    {"does not exist for access method",
+     "The operator classes are rtreebulk_geometry_ops_2d, rtreebulk_geometry_ops_nd and "
+     "rtreebulk_geography_ops, in the extension's schema."},
+}};
+
+void add_hint(void* /*unused*/) {
+  const int code = geterrcode();
+  if (code != ERRCODE_FEATURE_NOT_SUPPORTED && code != ERRCODE_UNDEFINED_OBJECT) return;
+  MemoryContext before = MemoryContextSwitchTo(TopMemoryContext);
+  ErrorData* error = CopyErrorData();
+  MemoryContextSwitchTo(before);
+  if (error->message_id != nullptr && strstr(error->message, "rtreebulk") != nullptr) {
+    for (const Hint& hint : kHints) {
+      if (strstr(error->message_id, hint.refusal) != nullptr) errhint("%s", hint.way_out);
+    }
   }
-  if (index->unique) return "To forbid equal boxes, use EXCLUDE USING rtreebulk (... WITH ~=).";
-  if (list_length(index->indexParams) > 1 || index->indexIncludingParams != NIL) {
-    return "Index the spatial column alone. The planner can combine that index with others.";
-  }
-  return nullptr;
-}
-
-void add_hint(void* hint) {
-  if (geterrcode() == ERRCODE_FEATURE_NOT_SUPPORTED) errhint("%s", static_cast<const char*>(hint));
-}
-
-void process_utility(PlannedStmt* statement, const char* text, bool read_only_tree,
-                     ProcessUtilityContext context, ParamListInfo parameters,
-                     QueryEnvironment* environment, DestReceiver* destination,
-                     QueryCompletion* completion) {
-  const char* hint = hint_for(statement->utilityStmt);
-  ErrorContextCallback callback{error_context_stack, add_hint, const_cast<char*>(hint)};
-  if (hint != nullptr) error_context_stack = &callback;
-  (next_hook != nullptr ? next_hook : standard_ProcessUtility)(
-      statement, text, read_only_tree, context, parameters, environment, destination, completion);
-  if (hint != nullptr) error_context_stack = callback.previous;
+  FreeErrorData(error);
 }
 
 }  // namespace
 
-void install_definition_hints() {
-  next_hook = ProcessUtility_hook;
-  ProcessUtility_hook = process_utility;
+// No hook is in place for the statement that loads the library, so the callback goes to the bottom
+// of the error context stack. Nobody pops it there, and the server drops it after an error.
+void offer_definition_hints() {
+  static ErrorContextCallback hints{nullptr, add_hint, nullptr};
+  ErrorContextCallback** place = &error_context_stack;
+  while (*place != nullptr && *place != &hints) place = &(*place)->previous;
+  *place = &hints;
 }
 
 }  // namespace rtreebulk::pg

@@ -16,11 +16,11 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::register_options();
   pg::install_batching();
   pg::install_family_hook();
-  pg::install_definition_hints();
   MarkGUCPrefixReserved("rtreebulk");
 }
 
 RTREEBULK_SQL_FUNCTION(rtreebulk_handler) {
+  pg::offer_definition_hints();
   IndexAmRoutine* routine = makeNode(IndexAmRoutine);
   routine->amsupport = pg::kCompressProc;
   routine->amcanorderbyop = true;

@@ -13,6 +13,7 @@ extern "C" {
 #include "catalog/index.h"
 #include "catalog/objectaddress.h"
 #include "optimizer/optimizer.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 #include "utils/snapmgr.h"
@@ -22,13 +23,19 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
+void* stored_tree(Relation index, AttrNumber column) {
+  bool isnull = false;
+  const Datum stored = SysCacheGetAttr(INDEXRELID, index->rd_indextuple, column, &isnull);
+  return isnull ? nullptr : stringToNode(TextDatumGetCString(stored));
+}
+
 // Columns are numbered from FirstLowInvalidHeapAttributeNumber.
 Bitmapset* indexed_columns(Relation index) {
   Bitmapset* columns = nullptr;
   const AttrNumber column = index->rd_index->indkey.values[0];
   if (column != 0) columns = bms_make_singleton(column - FirstLowInvalidHeapAttributeNumber);
-  pull_varattnos(reinterpret_cast<Node*>(RelationGetIndexExpressions(index)), 1, &columns);
-  pull_varattnos(reinterpret_cast<Node*>(RelationGetIndexPredicate(index)), 1, &columns);
+  pull_varattnos(reinterpret_cast<Node*>(stored_expressions(index)), 1, &columns);
+  pull_varattnos(reinterpret_cast<Node*>(stored_predicate(index)), 1, &columns);
   return columns;
 }
 
@@ -131,12 +138,24 @@ OpenIndex open_index_to_inspect(Oid index) {
   return opened;
 }
 
+List* stored_expressions(Relation index) {
+  return static_cast<List*>(stored_tree(index, Anum_pg_index_indexprs));
+}
+
+List* stored_predicate(Relation index) {
+  void* predicate = stored_tree(index, Anum_pg_index_indpred);
+  return predicate == nullptr ? NIL : lappend(NIL, predicate);
+}
+
 OwnerScope become_owner_of(Relation table) {
   OwnerScope scope{};
   GetUserIdAndSecContext(&scope.user, &scope.security);
   SetUserIdAndSecContext(table->rd_rel->relowner, scope.security | SECURITY_RESTRICTED_OPERATION);
   scope.settings_level = NewGUCNestLevel();
-  compat::restrict_search_path();
+  if (compat::kMaintenanceFixesSearchPath || !has_privs_of_role(scope.user, GetUserId())) {
+    set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET, PGC_S_SESSION,
+                      GUC_ACTION_SAVE, true, 0, false);
+  }
   return scope;
 }
 

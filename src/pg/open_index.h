@@ -36,8 +36,13 @@ void require_select_on_indexed_columns(const OpenIndex& opened);
 // able to read the indexed columns, with no row security in force.
 OpenIndex open_index_to_inspect(Oid index);
 
-// An index's expressions run as the table's owner, and cannot change the session. An abort leaves
-// the scope too.
+// An index's key expressions and the conditions of its predicate, unplanned. The relation cache's
+// copies will not do: making them runs and inlines functions as whoever asks first.
+List* stored_expressions(Relation index);
+List* stored_predicate(Relation index);
+
+// An index's expressions are planned and run as the table's owner, never on the search path of a
+// role that lacks the owner's privileges, and cannot change the session. An abort leaves the scope.
 struct OwnerScope {
   Oid user;
   int security;

@@ -154,6 +154,10 @@ BEGIN
   RETURN coalesce((SELECT min(problem) FROM unnest(found) problem WHERE problem <> 'ok'), 'ok');
 END $$;
 
+-- True, but cancels the running statement when `i` reaches `last`.
+CREATE FUNCTION cancel_at(i int, last int) RETURNS boolean IMMUTABLE
+RETURN i <> last OR pg_cancel_backend(pg_backend_pid());
+
 -- Runs a statement, and gives 'no error' or its SQLSTATE, with ', hint' if it has one.
 CREATE FUNCTION error_of(statement text) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE

@@ -59,6 +59,8 @@ void mark_row(Relation index, ItemPointer tid, Datum* values, bool* isnull, bool
 void mark_rows(const OpenIndex& opened, Snapshot snapshot, Tuplesortstate* sort) {
   const OwnerScope scope = become_owner_of(opened.table);
   IndexInfo* info = BuildIndexInfo(opened.index);
+  info->ii_Expressions = stored_expressions(opened.index);
+  info->ii_Predicate = stored_predicate(opened.index);
   info->ii_Concurrent = true;  // Judge rows by the snapshot.
   info->ii_ExclusionOps = nullptr;
   const IndexBuildCallback callback =

@@ -58,7 +58,7 @@ class KeyExpression {
  public:
   explicit KeyExpression(const OpenIndex& opened)
       : table_(opened.table),
-        expression_(static_cast<Expr*>(linitial(RelationGetIndexExpressions(opened.index)))),
+        expression_(static_cast<Expr*>(linitial(stored_expressions(opened.index)))),
         context_(CreateStandaloneExprContext()) {
     // A copy of the layout needs no release.
     context_->ecxt_scantuple =
@@ -77,7 +77,7 @@ class KeyExpression {
     const OwnerScope scope = become_owner_of(table_);
     if (state_ == nullptr) {
       MemoryContext before = MemoryContextSwitchTo(context_->ecxt_per_query_memory);
-      state_ = ExecInitExpr(expression_, nullptr);
+      state_ = ExecInitExpr(expression_planner(expression_), nullptr);
       MemoryContextSwitchTo(before);
     }
     TupleTableSlot* slot = context_->ecxt_scantuple;

@@ -144,7 +144,7 @@ Datum end_move(const Move& move, const MoveCounts& counts, FunctionCallInfo fcin
 }
 
 AttrNumber whole_column_of(const OpenIndex& opened) {
-  if (RelationGetIndexPredicate(opened.index) != NIL) return 0;
+  if (stored_predicate(opened.index) != NIL) return 0;
   return opened.index->rd_index->indkey.values[0];
 }
 
