@@ -50,6 +50,8 @@ void Meta<D>::set_root(Shelf shelf, const std::optional<Link<D>>& root) {
 
 template <int D>
 std::optional<PageView<D>> follow(const Link<D>& link, const std::byte* page) {
+  if (link.page.block == kMetaBlock)
+    throw CorruptIndex(kMetaBlock, "A link leads to the metapage.");
   if (is_free(page) || header_of(page).stamp != link.page.stamp) return std::nullopt;
   const PageView<D> view(page, link.page.block);
   if (view.level() != link.level) {

@@ -59,6 +59,8 @@ PageStore::Handle BufferStore::lock(BlockNo block, Access access) {
     if (!exists(number(block))) return InvalidBuffer;
     const Buffer pinned = ReadBuffer(index_, number(block));
     LockBuffer(pinned, access == Access::kShared ? BUFFER_LOCK_SHARE : BUFFER_LOCK_EXCLUSIVE);
+    // No entry leaves the index without a write to the metapage.
+    if (block == kMetaBlock) compat::refuse_old_snapshot(snapshot_, index_, BufferGetPage(pinned));
     return pinned;
   });
   index_in_use = RelationGetRelid(index_);
@@ -165,6 +167,8 @@ uint32_t BufferStore::block_count() {
 // detection.
 bool BufferStore::lock_writer(bool wait) {
   return call_server([&] {
+    // Filling the cache later would take catalog locks, which must not come after this one.
+    index_cache(index_);
     if (!wait) return ConditionalLockPage(index_, number(kMetaBlock), ExclusiveLock);
     LockPage(index_, number(kMetaBlock), ExclusiveLock);
     return true;

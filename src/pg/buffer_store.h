@@ -23,6 +23,9 @@ class BufferStore final : public PageStore {
   void unlock_writer() noexcept override;
   void check_interrupts() override;
 
+  // Names the snapshot that a reader judges rows by, so that it fails once that is too old.
+  void read_for(Snapshot snapshot) { snapshot_ = snapshot; }
+
   // Writes block 0 of an empty fork. The init fork is logged even though its index is not.
   void create_metapage(ForkNumber fork, const PageImage& image);
 
@@ -32,6 +35,7 @@ class BufferStore final : public PageStore {
   Buffer extend(ForkNumber fork);
 
   Relation index_;
+  Snapshot snapshot_ = nullptr;
   bool may_have_free_pages_ = true;
 };
 

@@ -1,6 +1,7 @@
 #include "pg/index.h"
 
 #include "pg/access_method.h"
+#include "pg/guard.h"
 
 extern "C" {
 #include "access/stratnum.h"
@@ -29,6 +30,14 @@ IndexCache& index_cache(Relation index) {
         new (MemoryContextAlloc(index->rd_indexcxt, sizeof(IndexCache))) IndexCache{flavor, 0};
   }
   return *static_cast<IndexCache*>(index->rd_amcache);
+}
+
+void throw_invalid_tid(Tid tid) {
+  const char* name = call_server([] { return get_rel_name(index_in_use); });
+  throw SqlError{ERRCODE_INDEX_CORRUPTED, std::string("index \"") + name + "\" is corrupted",
+                 "An entry points at block " + std::to_string(block_of(tid)) + ", item " +
+                     std::to_string(offset_of(tid)) + ", where no row can be.",
+                 "Please REINDEX it."};
 }
 
 }  // namespace rtreebulk::pg

@@ -76,4 +76,14 @@ inline ItemPointerData to_item_pointer(Tid tid) {
   return pointer;
 }
 
+[[noreturn]] void throw_invalid_tid(Tid tid);
+
+// For a TID from an index page, which the server would trust. Throws if it can be no row's.
+inline ItemPointerData row_of_entry(Tid tid) {
+  if (!OffsetNumberIsValid(offset_of(tid)) || !BlockNumberIsValid(block_of(tid))) [[unlikely]] {
+    throw_invalid_tid(tid);
+  }
+  return to_item_pointer(tid);
+}
+
 }  // namespace rtreebulk::pg

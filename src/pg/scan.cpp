@@ -46,7 +46,7 @@ class SearchOf final : public Search {
     while (position_ == tids_.size()) {
       if (stage_ == Stage::kNearest) {
         if (const std::optional<Neighbour> neighbour = nearest_.next()) {
-          scan_->xs_heaptid = to_item_pointer(neighbour->tid);
+          scan_->xs_heaptid = row_of_entry(neighbour->tid);
           scan_->xs_recheck = needs_recheck(Shelf::kRegular);
           set_distance(ranking_.bound(neighbour->distance));
           return true;
@@ -56,7 +56,7 @@ class SearchOf final : public Search {
       }
       if (!next_stage()) return false;
     }
-    scan_->xs_heaptid = to_item_pointer(tids_[position_++]);
+    scan_->xs_heaptid = row_of_entry(tids_[position_++]);
     return true;
   }
 
@@ -68,7 +68,7 @@ class SearchOf final : public Search {
       // The bitmap looks a page up once for each run of TIDs on it.
       sort_tids(tids_);
       pointers_.resize(tids_.size());
-      std::ranges::transform(tids_, pointers_.begin(), to_item_pointer);
+      std::ranges::transform(tids_, pointers_.begin(), row_of_entry);
       call_server([&] {
         tbm_add_tuples(bitmap, pointers_.data(), static_cast<int>(pointers_.size()),
                        needs_recheck(*shelf));
@@ -97,6 +97,7 @@ class SearchOf final : public Search {
       return;
     }
     flush_pending(RelationGetRelid(scan_->indexRelation));
+    store_.read_for(snapshot);
     reader_.refresh();
     viewed_with_ = snapshot;
     viewed_at_ = snapshot->curcid;

@@ -40,7 +40,7 @@ IndexBulkDeleteResult* delete_dead_entries(IndexVacuumInfo* info, IndexBulkDelet
   stats = or_new(stats);
   with_tree(info->index, [&](auto& tree) {
     const auto ask = [&](Tid tid) {
-      ItemPointerData pointer = to_item_pointer(tid);
+      ItemPointerData pointer = row_of_entry(tid);
       return call_server([&] { return is_dead(&pointer, state); });
     };
     stats->tuples_removed += static_cast<double>(bulk_delete(tree, ask, pause));

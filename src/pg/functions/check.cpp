@@ -73,18 +73,26 @@ void mark_rows(const OpenIndex& opened, Snapshot snapshot, Tuplesortstate* sort)
 void compare_marks(const OpenIndex& opened, Tuplesortstate* sort) {
   tuplesort_performsort(sort);
   uint64_t last_entry = 0;
+  uint64_t last_row = 0;
+  uint64_t doubled = 0;
   for (Datum datum = 0; compat::next_sorted_datum(sort, &datum);) {
     CHECK_FOR_INTERRUPTS();
     const uint64_t mark = DatumGetUInt64(datum) ^ kSignBit;
     const bool is_row = (mark & 1) == static_cast<uint64_t>(Side::kTable);
-    if (is_row ? last_entry != mark - 1 : last_entry >> 16 == mark >> 16) {
-      const Tid tid{mark >> 16};
+    const uint64_t address = mark >> 16;
+    if (is_row) last_row = address;
+    if (!is_row && last_entry >> 16 == address) doubled = address;
+    const bool is_missing = is_row && last_entry != mark - 1;
+    // The scan may meet a dead row's entry and then that of a new row in its place, so only a
+    // visible row's entries are counted.
+    if (is_missing || (doubled == address && last_row == address)) {
+      const Tid tid{address};
       ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
               errmsg("index \"%s\" is corrupted for block %u of table \"%s\"",
                      RelationGetRelationName(opened.index), block_of(tid),
                      RelationGetRelationName(opened.table)),
               errdetail("Row (%u,%u) has %s.", block_of(tid), offset_of(tid),
-                        is_row ? "no entry with its box" : "more than one entry"),
+                        is_missing ? "no entry with its box" : "more than one entry"),
               errhint("Please REINDEX it."));
     }
     if (!is_row) last_entry = mark;

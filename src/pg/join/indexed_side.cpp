@@ -37,6 +37,7 @@ class IndexedSide : public Interface {
       PredicateLockRelation(index_, snapshot_);
       pgstat_count_index_scan(index_);
     });
+    store_.read_for(snapshot_);
     reader_.refresh();
     return reader_;
   }

@@ -10,7 +10,7 @@ use PostgreSQL::Test::Utils qw(slurp_file);
 my $BLOCK_BYTES  = 8192;
 my $HEADER_BYTES = 24;
 
-# Each field's offset and its format for pack(): in a page, and from the start of a link.
+# Each field's offset and its format for pack(): in a page, or from the start of a link.
 my %PAGE_FIELDS = (
     stamp      => [ 0,  'L' ],
     count      => [ 4,  'S' ],
@@ -21,14 +21,12 @@ my %PAGE_FIELDS = (
     dimensions => [ 14, 'C' ],
     level      => [ 15, 'C' ],
 
-    # In a page of points: the first run's greatest X, and its first two entries.
-    run_east   => [ 88,  'f' ],
-    first_x    => [ 328, 'f' ],
-    first_tid  => [ 584, 'L' ],
-    second_tid => [ 588, 'L' ],
-    contents   => [ 8,   'a8160' ],
+    # The first run's greatest X in a page of points, and all behind the header in a page of links.
+    run_east => [ 88, 'f' ],
+    links    => [ 40, 'a8128' ],
 );
-my %LINK_FIELDS = (
+my %ENTRY_FIELDS = (x => [ 328, 'f' ], y => [ 456, 'f' ], tid => [ 584, 'L' ]);
+my %LINK_FIELDS  = (
     block  => [ 0,  'L' ],
     stamp  => [ 4,  'L' ],
     weight => [ 8,  'L' ],
@@ -65,6 +63,13 @@ sub item {
     return $self->_access($block, $run + 128 + 4 * $place, 'f', @value) if $field eq 'east';
     my ($offset, $format) = @{ $LINK_FIELDS{$field} };
     return $self->_access($block, $run + 512 + 14 * $place + $offset, $format, @value);
+}
+
+# The same for one of the first 32 entries of a page.
+sub entry {
+    my ($self, $block, $index, $field, @value) = @_;
+    my ($offset, $format) = @{ $ENTRY_FIELDS{$field} };
+    return $self->_access($block, $HEADER_BYTES + $offset + 4 * $index, $format, @value);
 }
 
 sub zero {
