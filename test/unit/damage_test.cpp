@@ -1,7 +1,9 @@
 // Damaged indexes: the survey finds each kind of damage, and no operation crashes or loops.
 #include "model.h"
 #include "property.h"
-#include "rtreebulk/window_scan.h"
+#include "rtreebulk/join.h"
+#include "rtreebulk/merge.h"
+#include "rtreebulk/migration.h"
 
 namespace rtreebulk::test {
 namespace {
@@ -206,11 +208,36 @@ void damage_somehow(Model<D>& model, const std::vector<Link<D>>& all, Random& ra
 }
 
 template <int D>
+void join_with_itself(TreeReader<D>& outer) {
+  TreeReader<D> inner(outer.store());
+  inner.refresh();
+  const std::unique_ptr<BatchSearch> search = BatchSearch::of(inner);
+  JoinWalk<D> walk(outer, *search);
+  walk.start({.axes = D}, Unpaired::kSkip);
+  WindowBatch batch;
+  std::vector<Tid> tids;
+  for (int batches = 0; batches < 4 && walk.next(batch, tids, 20); ++batches) {
+    search->start(batch);
+    for (Hits hits; search->next(hits, 100);) {
+      for (const uint32_t window : hits.windows.items()) REQUIRE(window < tids.size());
+    }
+  }
+}
+
+template <int D>
+void merge_all(Model<D>& receiving, Model<D>& giving, Random& random) {
+  TidMap moved;
+  for (const Tid tid : sorted_tids<D>(giving.regular())) moved.add(tid, tid);
+  moved.seal();
+  merge_trees(receiving.tree, giving.tree, moved, random.magnitude(100000));
+}
+
+template <int D>
 void use_somehow(Model<D>& model, Random& random) {
   TreeReader<D> reader(model.store);
   reader.refresh();
   if (random.one_in(2)) reader.start_caching();
-  switch (random.below(12)) {
+  switch (random.below(16)) {
     case 0: {
       WindowScan<D> scan(reader);
       scan.start({{}, ShelfSet::all()});
@@ -240,6 +267,22 @@ void use_somehow(Model<D>& model, Random& random) {
     case 7:
       bulk_delete(model.tree, model.draw_dead(random), [] {});
       break;
+    case 8:
+      join_with_itself(reader);
+      break;
+    case 9:
+    case 10: {
+      Model<D> other(model.tree.limits());
+      other.build(other.draw(random, random.pick(kShapes), random.magnitude(100) - 1));
+      random.one_in(2) ? merge_all(model, other, random) : merge_all(other, model, random);
+      break;
+    }
+    case 11: {
+      Draft<D> draft(model.tree, Shelf::kRegular);
+      std::vector<Entry<D>> entries = model.draw(random, random.pick(kShapes), 30);
+      insert_together<D>(draft, entries);
+      break;
+    }
     default:
       model.insert(model.draw(random, random.pick(kShapes), random.magnitude(60)),
                    random.pick(kStrategies));
@@ -255,7 +298,8 @@ void unless_refused(const std::function<void()>& operation) {
 }
 
 PROPERTY(Fuzz, OperationsOnADamagedIndexEndOrRefuse, 12, 200) {
-  Model<D> sound = Model<D>::grown(random, size);
+  Model<D> sound = random.one_in(8) ? Model<D>::grown(random, size * 8, Limits::full_pages<D>())
+                                    : Model<D>::grown(random, size);
   sound.insert(sound.draw(random, Shape::kUniform, 5), Strategy::kBuffer);
   const std::vector<Link<D>> all = sound.census().links;
   for (int round = 0; round < 20; ++round) {
