@@ -150,7 +150,8 @@ for my $i (0 .. $#names) {
     my $name    = $names[$i];
     my $is_none = $name eq 'none';
     my $either  = $is_none ? qr/\Adone\z/ : qr/\A(?:done|refused)\z/;
-    is(outcome("SELECT rtree_check('i$i', true)", qr/block \d+/i), $is_none ? 'done' : 'refused',
+    is(
+        outcome("SELECT rtree_check('i$i', true)", qr/block \d+/i), $is_none ? 'done' : 'refused',
         "$name: rtree_check");
 
     my $all   = "SELECT count(*) FROM t$i WHERE geom && ST_MakeEnvelope(0, 0, 2000, 2000)";
@@ -171,7 +172,7 @@ for my $i (0 .. $#names) {
       "SELECT rtree_stats('i$i')", "SELECT count(*) FROM rtree_nodes('i$i')",
       "INSERT INTO t$i SELECT * FROM points LIMIT 1",
       "INSERT INTO t$i SELECT * FROM points LIMIT 8000",
-      "ALTER INDEX i$i SET (insert_strategy = direct); INSERT INTO t$i SELECT * FROM points LIMIT 100",
+      "ALTER INDEX i$i SET (insert_strategy = direct); INSERT INTO t$i TABLE points LIMIT 100",
       "SELECT rtree_flush('i$i')", "DELETE FROM t$i WHERE n % 9 = 0; VACUUM t$i";
 
     is(outcome("REINDEX INDEX i$i; SELECT rtree_check('i$i', true)"), 'done', "$name: REINDEX");

@@ -28,7 +28,8 @@ sub compare {
     my ($table,     $name)     = @_;
     my ($condition, $distance) = @{ $QUERIES{$table} };
     is($node->sql(<<~"SQL"), 't|t|200|', $name);
-        SELECT compare_rows('$table', '$condition') > 500, compare_rows('$table', 'shape IS NULL') > 0,
+        SELECT compare_rows('$table', '$condition') > 500,
+               compare_rows('$table', 'shape IS NULL') > 0,
                compare_nearest('$table', '$distance', 200), rtree_check('${table}_index', true)
         SQL
     return;
@@ -53,7 +54,8 @@ for my $folder (@folders) {
     for my $table (@tables) {
         is(
             $node->sql(
-                "SELECT format_version, entries, buffered_entries FROM rtree_stats('${table}_index')"
+                    "SELECT format_version, entries, buffered_entries "
+                  . "FROM rtree_stats('${table}_index')"
             ),
             "$version|3000|600",
             "format $version, $table: opens, with filled buffers");

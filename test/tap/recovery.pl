@@ -61,9 +61,8 @@ for my $server ($node, $standby) {
     holds($server, 'made_logged', 3000, "$name: a table that was made logged has its rows");
 
     holds($server, 'prepared', 0, "$name: prepared rows are not yet visible");
-    $server->sql(
-        "VACUUM prepared; ROLLBACK PREPARED 'undone'; COMMIT PREPARED 'kept'; VACUUM (INDEX_CLEANUP on) prepared"
-    );
+    $server->sql("VACUUM prepared; ROLLBACK PREPARED 'undone'; COMMIT PREPARED 'kept'; "
+          . 'VACUUM (INDEX_CLEANUP on) prepared');
     holds($server, 'prepared', 3000, "$name: the committed ones are found");
     is(
         $server->sql("SELECT entries FROM rtree_stats('prepared_index')"),

@@ -36,7 +36,7 @@ cmp_ok(
 $reader->sql('COMMIT');
 
 # With this setting VACUUM may remove rows that an old snapshot could see. A scan that finds no
-# entries never reaches the table's pages, so it must raise the error itself if the index has changed.
+# entries never reaches the table's pages, so it must raise the error if the index has changed.
 SKIP: {
     skip 'old_snapshot_threshold ended with PostgreSQL 16', 1 if $node->pg_version >= 17;
     $node->configure(old_snapshot_threshold => 0);
