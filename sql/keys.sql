@@ -28,9 +28,16 @@ VALUES ('MULTIPOINT(EMPTY)'), ('MULTILINESTRING(EMPTY)'), ('GEOMETRYCOLLECTION(P
 INSERT INTO probes (geom)
 SELECT unnest(ARRAY[ST_MakePoint(v, 1), ST_MakePoint(1, v), ST_MakePoint(1, 1, v),
                     ST_MakePointM(1, 1, v), ST_MakeLine(ST_MakePoint(v, v), ST_MakePoint(2, 2)),
-                    ST_MakeLine(ARRAY[ST_MakePoint(0, 0), ST_MakePoint(1, 1), ST_MakePoint(v, 2)])])
+                    ST_MakeLine(ARRAY[ST_MakePoint(0, 0), ST_MakePoint(v, 1), ST_MakePoint(7, 7)])])
 FROM unnest('{NaN,Infinity,-Infinity,1e300,-1e300,3.4028234663852886e38,-3.4028234663852886e38,3.4e38,
               1e-40,-1e-50,5e-324,0,-0,16777217}'::float8[]) v;
+
+-- PostGIS's box of these leaves out the vertices before the NaN.
+CREATE VIEW broken AS
+SELECT ST_MakeLine(ARRAY[ST_MakePoint(1, 1, 1), nan, ST_MakePoint(900, 900, 900), ST_MakePoint(901, 901, 901)]) AS geom
+FROM unnest(ARRAY[ST_MakePoint('NaN', 'NaN', 1), ST_MakePoint(1, 'NaN', 1), ST_MakePoint(1, 1, 'NaN')]) nan;
+INSERT INTO probes (geom)
+SELECT unnest(ARRAY[geom, ST_Force2D(geom), ST_Collect(ST_Force3DZ(a_box(1, 1)), geom)]) FROM broken;
 
 -- Values that are compressed, stored apart, or both.
 CREATE TABLE odd (id int, geom geometry);
@@ -62,12 +69,26 @@ SELECT op, probe_verdict('odd_nd', format('t.geom %s p.geom', op))
 FROM unnest('{&&&,~~,@@,~~=}'::text[]) op;
 SELECT nearest_verdict('odd_2d', 't.geom <#> p.geom', NULL);
 
--- PostGIS measures the distance between some types only, and between long lines slowly. Its box of
--- a line leaves out what precedes a NaN, so no box is a lower bound for that one.
+-- PostGIS measures the distance between some types only, and between long lines slowly.
 DELETE FROM probes
 WHERE GeometryType(geom) IN ('TIN', 'POLYHEDRALSURFACE') OR ST_MemSize(geom) > 1000;
 DELETE FROM odd WHERE id > 0 AND id % 1000 NOT IN (SELECT id FROM probes) OR id > 1000;
 SELECT nearest_verdict('odd_2d', 't.geom <-> p.geom', NULL);
+
+-- In space, between points and lines without M.
+DELETE FROM probes WHERE ST_Zmflag(geom) IN (1, 3) OR GeometryType(geom) NOT IN ('POINT', 'LINESTRING');
+DELETE FROM odd WHERE id > 0 AND id NOT IN (SELECT id FROM probes);
+SELECT nearest_verdict('odd_nd', 't.geom <<->> p.geom', NULL, 'ST_NPoints(t.geom) > 0 AND ST_NPoints(p.geom) > 0');
+
+-- A small value has the same key when a wide row pushes it out of line. A NaN in Z leaves it in the
+-- 2D tree.
+CREATE TABLE wide (geom geometry, padding text);
+ALTER TABLE wide ALTER geom SET STORAGE EXTERNAL, ALTER padding SET STORAGE PLAIN;
+CREATE INDEX wide_idx ON wide USING rtreebulk (geom) WITH (insert_strategy = direct);
+INSERT INTO wide SELECT geom, repeat('x', 3000) FROM broken;
+SELECT rtree_check('wide_idx', true), sum(entries),
+       (SELECT pg_relation_size(reltoastrelid) > 0 FROM pg_class WHERE oid = 'wide'::regclass)
+FROM rtree_nodes('wide_idx', 0);
 
 -- Thousands of rows that boxes cannot tell apart, built and inserted by every method.
 CREATE TABLE alike (id int, geom geometry);

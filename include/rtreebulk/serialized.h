@@ -27,7 +27,17 @@ inline constexpr size_t kSerializedHeadBytes = 96;
 template <int D>
 std::optional<Key<D>> read_serialized(std::span<const std::byte> value);
 
-// The key for a box as PostGIS keeps it, where a bound of FLT_MAX stands for a missing Z or M.
+// PostGIS's box of a geometry can leave out the vertices before a NaN, and then is no lower bound
+// of its distance. Values of up to this size are searched for one; larger ones cost too much to
+// fetch.
+inline constexpr size_t kSearchedBytes = 2000;
+
+// Whether a whole value has a NaN on one of the axes that its key is made of. Always false for
+// geography, for a version other than 2, and beyond kSearchedBytes.
+template <int D>
+bool holds_nan(std::span<const std::byte> value);
+
+// The key for a box as PostGIS keeps it, where a range of all floats stands for a missing Z or M.
 template <int D>
 Key<D> classify(Box<D> box);
 

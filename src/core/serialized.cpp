@@ -20,8 +20,11 @@ constexpr unsigned kVersion2 = 0x40;
 
 constexpr uint32_t kPoint = 1;
 constexpr uint32_t kLine = 2;
+constexpr uint32_t kPolygon = 3;
 constexpr uint32_t kMultiPoint = 4;
 constexpr uint32_t kMultiLine = 5;
+constexpr uint32_t kArc = 8;
+constexpr uint32_t kTriangle = 14;
 
 constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
 
@@ -46,6 +49,26 @@ float round_down(double value) {
 }
 float round_up(double value) { return -round_down(-value); }
 
+struct Header {
+  unsigned flags;
+  size_t coordinates;  // Of each point.
+  size_t box_at;
+  size_t shape_at;
+};
+
+template <int D>
+std::optional<Header> header_of(std::span<const std::byte> value) {
+  if (value.size() < 4) return std::nullopt;
+  const auto flags = static_cast<unsigned>(value[3]);
+  if ((flags & kVersionBits) != kVersion2 || ((flags & kGeodetic) != 0) != (D == 3)) {
+    return std::nullopt;
+  }
+  const size_t coordinates = 2 + std::popcount(flags & (kHasZ | kHasM));
+  const size_t box_at = (flags & kExtended) != 0 ? 12 : 4;
+  const size_t box_axes = (flags & kHasBox) == 0 ? 0 : D == 3 ? 3 : coordinates;
+  return Header{flags, coordinates, box_at, box_at + box_axes * 2 * sizeof(float)};
+}
+
 // Calls bounds(place) for each axis that the value has, with the axis's place among its
 // coordinates.
 template <int D, class Bounds>
@@ -65,7 +88,7 @@ template <int D>
 Key<D> classify(Box<D> box) {
   bool regular = true;
   for (int d = 0; d < D; ++d) {
-    if (D == 4 && d >= 2 && box.hi[d] == FLT_MAX) {
+    if (D == 4 && d >= 2 && box.lo[d] == -FLT_MAX && box.hi[d] == FLT_MAX) {
       box.lo[d] = -kInfinity;
       box.hi[d] = kInfinity;
     } else {
@@ -77,21 +100,17 @@ Key<D> classify(Box<D> box) {
 
 template <int D>
 std::optional<Key<D>> read_serialized(std::span<const std::byte> value) {
-  if (value.size() < 4) return std::nullopt;
-  const auto flags = static_cast<unsigned>(value[3]);
-  if ((flags & kVersionBits) != kVersion2 || ((flags & kGeodetic) != 0) != (D == 3)) {
-    return std::nullopt;
-  }
-  size_t at = (flags & kExtended) != 0 ? 12 : 4;
-  const size_t coordinates = 2 + std::popcount(flags & (kHasZ | kHasM));
-
+  const std::optional<Header> header = header_of<D>(value);
+  if (!header || value.size() < header->shape_at) return std::nullopt;
+  const unsigned flags = header->flags;
   if ((flags & kHasBox) != 0) {
-    if (value.size() < at + (D == 3 ? 3 : coordinates) * 2 * sizeof(float)) return std::nullopt;
     return key_from<D>(flags, [&](size_t place) {
-      return std::pair(get<float>(value, at + place * 8), get<float>(value, at + place * 8 + 4));
+      const size_t axis_at = header->box_at + place * 2 * sizeof(float);
+      return std::pair(get<float>(value, axis_at), get<float>(value, axis_at + sizeof(float)));
     });
   }
 
+  size_t at = header->shape_at;
   if (value.size() < at + sizeof(Shape)) return std::nullopt;
   auto shape = get<Shape>(value, at);
   at += sizeof(Shape);
@@ -108,7 +127,7 @@ std::optional<Key<D>> read_serialized(std::span<const std::byte> value) {
   }
   const bool small =
       (shape.type == kPoint && shape.count == 1) || (shape.type == kLine && shape.count == 2);
-  const size_t point_bytes = coordinates * sizeof(double);
+  const size_t point_bytes = header->coordinates * sizeof(double);
   if (D == 3 || !small || value.size() < at + shape.count * point_bytes) return std::nullopt;
   const size_t last = at + (shape.count - 1) * point_bytes;
   return key_from<D>(flags, [&](size_t place) {
@@ -119,8 +138,37 @@ std::optional<Key<D>> read_serialized(std::span<const std::byte> value) {
   });
 }
 
-#define INSTANTIATE(D)                 \
-  template Key<D> classify<D>(Box<D>); \
+// A collection's members follow its shape, so all shapes come one after another.
+template <int D>
+bool holds_nan(std::span<const std::byte> value) {
+  const std::optional<Header> header = header_of<D>(value);
+  if (D == 3 || !header || value.size() > kSearchedBytes) return false;
+  const size_t point_bytes = header->coordinates * sizeof(double);
+  const size_t last_pair = D == 4 ? point_bytes - 2 * sizeof(double) : 0;
+  const auto pair_has_nan = [&](size_t at) {
+    return std::isunordered(get<double>(value, at), get<double>(value, at + sizeof(double)));
+  };
+  for (size_t at = header->shape_at; at + sizeof(Shape) <= value.size();) {
+    const auto [type, count] = get<Shape>(value, at);
+    at += sizeof(Shape);
+    uint64_t points =
+        type == kPoint || type == kLine || type == kArc || type == kTriangle ? count : 0;
+    if (type == kPolygon) {
+      const uint64_t ring_sizes = (uint64_t{count} + count % 2) * sizeof(uint32_t);
+      if (at + ring_sizes > value.size()) return false;
+      for (size_t i = 0; i < count; ++i) points += get<uint32_t>(value, at + i * sizeof(uint32_t));
+      at += ring_sizes;
+    }
+    for (; points > 0 && at + point_bytes <= value.size(); --points, at += point_bytes) {
+      if (pair_has_nan(at) || pair_has_nan(at + last_pair)) return true;
+    }
+  }
+  return false;
+}
+
+#define INSTANTIATE(D)                                    \
+  template bool holds_nan<D>(std::span<const std::byte>); \
+  template Key<D> classify<D>(Box<D>);                    \
   template std::optional<Key<D>> read_serialized<D>(std::span<const std::byte>);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 

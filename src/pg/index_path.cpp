@@ -71,7 +71,7 @@ void widen_derived_conditions(IndexPath* path) {
   for (int i = 0; i < list_length(path->indexclauses); ++i) {
     const auto* clause = static_cast<IndexClause*>(list_nth(path->indexclauses, i));
     Expr* derived = static_cast<RestrictInfo*>(linitial(clause->indexquals))->clause;
-    if (!IsA(clause->rinfo->clause, FuncExpr) || !IsA(derived, OpExpr)) continue;
+    if (!clause->lossy || !IsA(derived, OpExpr)) continue;
     auto* condition = reinterpret_cast<OpExpr*>(derived);
     if (flavor == Flavor::kGeography) {
       widen_argument(condition, kBeyondRounding, type);

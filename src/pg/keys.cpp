@@ -56,15 +56,18 @@ Key<D> ask_postgis(Relation index, Datum value) {
 template <int D>
 Key<D> keys_detail::read_slowly(Relation index, Datum value) {
   auto* stored = reinterpret_cast<varlena*>(DatumGetPointer(value));
-  if (VARATT_IS_EXTERNAL(stored) || VARATT_IS_COMPRESSED(stored)) {
-    varlena* head =
-        call_server([&] { return detoast_attr_slice(stored, 0, kSerializedHeadBytes); });
-    const std::optional<Key<D>> key = read_serialized<D>(
-        {reinterpret_cast<const std::byte*>(VARDATA_ANY(head)), VARSIZE_ANY_EXHDR(head)});
-    pfree(head);
-    if (key) return *key;
-  }
-  return ask_postgis<D>(index, value);
+  // The key must not depend on how the value is stored, so a small one is always seen whole.
+  const bool is_small = toast_raw_datum_size(value) - VARHDRSZ <= kSearchedBytes;
+  const bool is_toasted = VARATT_IS_EXTERNAL(stored) || VARATT_IS_COMPRESSED(stored);
+  varlena* head = !is_toasted ? stored : call_server([&] {
+    return detoast_attr_slice(stored, 0, is_small ? kSearchedBytes : kSerializedHeadBytes);
+  });
+  const std::optional<Key<D>> read = read_serialized<D>(bytes_of(head));
+  const bool has_nan = is_small && holds_nan<D>(bytes_of(head));
+  if (is_toasted) pfree(head);
+  Key<D> key = read ? *read : ask_postgis<D>(index, value);
+  if (has_nan && key.shelf == Shelf::kRegular) key.shelf = Shelf::kIrregular;
+  return key;
 }
 
 #define INSTANTIATE(D) template Key<D> keys_detail::read_slowly<D>(Relation, Datum);

@@ -13,16 +13,22 @@ namespace rtreebulk::pg {
 namespace keys_detail {
 template <int D>
 Key<D> read_slowly(Relation index, Datum value);
-}
 
-// The key of a non-null value of the index's type. Of a toasted value it fetches only the head. It
+inline std::span<const std::byte> bytes_of(const varlena* plain) {
+  return {reinterpret_cast<const std::byte*>(VARDATA_ANY(plain)), VARSIZE_ANY_EXHDR(plain)};
+}
+}  // namespace keys_detail
+
+// The key of a non-null value of the index's type. Of a large value it fetches only the head. It
 // guards its own server calls, and leaves little or nothing in the current memory context.
 template <int D>
 Key<D> key_of(Relation index, Datum value) {
   const auto* stored = reinterpret_cast<const varlena*>(DatumGetPointer(value));
   if (!VARATT_IS_EXTERNAL(stored) && !VARATT_IS_COMPRESSED(stored)) {
-    const auto* bytes = reinterpret_cast<const std::byte*>(VARDATA_ANY(stored));
-    if (const auto key = read_serialized<D>({bytes, VARSIZE_ANY_EXHDR(stored)})) return *key;
+    const std::span<const std::byte> bytes = keys_detail::bytes_of(stored);
+    const std::optional<Key<D>> key = read_serialized<D>(bytes);
+    constexpr size_t kSegmentBytes = 44;  // In no more than this, the reader has seen any NaN.
+    if (key && (bytes.size() <= kSegmentBytes || !holds_nan<D>(bytes))) return *key;
   }
   return keys_detail::read_slowly<D>(index, value);
 }
