@@ -106,6 +106,23 @@ TEST(Serialized, LeavesToPostgisWhatItDoesNotKnow) {
   EXPECT_FALSE(read_serialized<3>(Value(kVersion2 | kGeodetic).put(kPoint, 1, 1.0, 2.0).bytes));
 }
 
+TEST(Serialized, FindsANanBehindOtherShapesAndNeverBeyondTheValue) {
+  constexpr uint32_t kCollection = 7;
+  const auto ending_in = [](double y, double z) {
+    Value value(kVersion2 | kZ);
+    value.put(kCollection, 2, kPolygon, 1, 1, 0, 1.0, 2.0, 3.0);
+    return value.put(kLine, 2, 1.0, 2.0, 3.0, 4.0, y, z).bytes;
+  };
+  EXPECT_FALSE(holds_nan<4>(ending_in(5, 6)));
+  EXPECT_TRUE(holds_nan<2>(ending_in(NAN, 6)));
+  EXPECT_FALSE(holds_nan<2>(ending_in(5, NAN)));
+  const std::vector<std::byte> whole = ending_in(5, NAN);
+  EXPECT_TRUE(holds_nan<4>(whole));
+  for (size_t length = 0; length < whole.size(); ++length) {
+    EXPECT_FALSE(holds_nan<4>(std::vector(whole.data(), whole.data() + length))) << length;
+  }
+}
+
 PROPERTY(Serialized, AnyBytesGiveASoundBoxOrNone, 100, 20) {
   const Value value = draw_value<D>(random).first;
   for (int round = 0; round < 50; ++round) {
