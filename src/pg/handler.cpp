@@ -1,6 +1,7 @@
 // The library's entry points: its set-up and the access method's handler.
 #include "pg/access_method.h"
 #include "pg/index.h"
+#include "pg/join/join_plan.h"
 
 namespace pg = rtreebulk::pg;
 
@@ -16,6 +17,7 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::register_options();
   pg::install_batching();
   pg::install_family_hook();
+  pg::install_join_path();
   MarkGUCPrefixReserved("rtreebulk");
 }
 
