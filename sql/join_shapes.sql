@@ -143,8 +143,9 @@ SET max_parallel_workers_per_gather = 2;
 SET parallel_setup_cost = 0;
 SET parallel_tuple_cost = 0;
 SET min_parallel_table_scan_size = 0;
-SELECT shape, outer_table, join_verdict(format(query, outer_table, 'a.geom && b.geom'))
-FROM shapes, unnest('{many, bare}'::text[]) outer_table WHERE shape IN ('left', 'exists', 'not exists');
+SELECT shape, join_verdict(format(query, 'many', 'a.geom && b.geom')),
+       any_join_verdict(format(query, 'bare', 'ST_Intersects(a.geom, b.geom)'))
+FROM shapes WHERE shape IN ('left', 'exists', 'not exists');
 SET enable_material = off;
 SELECT join_verdict('SELECT * FROM (VALUES (1), (2), (3)) v(n)
                      LEFT JOIN (SELECT a.kind, count(*), count(b.id) AS paired

@@ -32,12 +32,17 @@ CREATE FUNCTION compare(expected text[], got text[]) RETURNS text
 RETURN coalesce(difference(expected, got),
                 CASE cardinality(expected) WHEN 0 THEN 'ok, no rows' ELSE 'ok' END);
 
--- Takes the join path if there is one, and walks two trees if it can. Gives the verdict on its rows
--- against those with the path off, and the plan.
-CREATE FUNCTION join_verdict(query text, expected text[] DEFAULT NULL) RETURNS text
-SET enable_nestloop = off SET enable_seqscan = off
+-- Takes the join path if there is one. Gives the verdict on its rows against those with the path
+-- off, and the plan.
+CREATE FUNCTION any_join_verdict(query text, expected text[] DEFAULT NULL) RETURNS text
+SET enable_nestloop = off
 RETURN compare(coalesce(expected, rows_with_path_off(query)), rows_of(query))
        || ': ' || joins_in(format('SELECT ARRAY(SELECT ROW(q.*)::text FROM (%s) q)', query));
+
+-- The same, and it walks two trees if it can.
+CREATE FUNCTION join_verdict(query text, expected text[] DEFAULT NULL) RETURNS text
+SET enable_seqscan = off
+RETURN any_join_verdict(query, expected);
 
 -- A table of a_shape() with equal values, HOT and other updates, deleted and rolled back rows, and
 -- entries in leaves, buffers and the inbox. Its index is NAME_idx, and has small leaves.
