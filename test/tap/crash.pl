@@ -9,12 +9,12 @@ use List::Util qw(sum0);
 use RtreeBulk::Node;
 use RtreeBulk::Workload;
 use Test::More;
-use Time::HiRes qw(sleep time);
+use Time::HiRes qw(time);
 
 my @VICTIMS = qw(build copy flush graft merge migrate vacuum);
 my $wanted  = $ENV{RTREEBULK_KILLS} // 2 * @VICTIMS;
 
-# Few buffers and an eager WAL writer put half-done changes on disk.
+# Few buffers put half-done changes on disk.
 my $node = RtreeBulk::Node->launch(
     'main',
     initdb   => ['--data-checksums'],
@@ -44,11 +44,16 @@ sub crash_during {
             die "$operation never writes to an index" if time > $deadline;
             $workload->run_until(sub { $victim->{step} && $victim->{step}{operation} });
             my $step = $victim->{step};
-            $session->begin("SELECT await_index_write(${\ $victim->{session}->pid}, '50 ms')");
+
+            # Recovery ends where the WAL was last flushed, which this commit does a moment later.
+            my $delay = rand() < 0.5 ? 0 : rand 0.004;
+            $session->begin("SELECT pg_sleep($delay), pg_logical_emit_message(true, '', '') "
+                  . "WHERE await_index_write(${\ $victim->{session}->pid}, '50 ms')");
             $workload->run_until(sub { $session->has_output }, $session);
-            last if $session->finish->{text} eq 't' && ($victim->{step} // 0) == $step;
+            my $reply = $session->finish;
+            die $reply->{text} if $reply->{state};
+            last if $reply->{text} && ($victim->{step} // 0) == $step;
         }
-        sleep rand 0.004 if rand() < 0.5;
         ++$aimed;
     }
     $node->crash;

@@ -35,6 +35,7 @@ $control->sql(<<~"SQL");
 
 my $load     = 'INSERT INTO a TABLE source';
 my $inside   = 'geom && ST_MakeEnvelope(0, 0, 900, 900)';
+my $pairs    = 'a JOIN b ON ST_DWithin(a.geom, b.geom, 20)';
 my $ordered  = 'ORDER BY geom <-> ST_MakePoint(0, 0)';
 my $scan     = "SELECT FROM a $ordered LIMIT 1";
 my $parallel = 'SET max_parallel_maintenance_workers = 1';
@@ -68,6 +69,10 @@ my %OPERATIONS = (
     },
     'rtree_search' =>
       { sql => "SELECT count(*) $again, rtree_search('a_index', ARRAY[$anywhere])", reads => 1 },
+    'join plan' => {
+        sql   => "SELECT count(answer('SELECT sum(a.n + b.n) FROM $pairs', 'RtreeJoin')) $again",
+        reads => 1
+    },
     'window scan' => {
         sql   => "SELECT count(answer('SELECT sum(n) FROM a WHERE $inside', 'Index Scan')) $again",
         reads => 1

@@ -10,6 +10,8 @@ BEGIN
     PERFORM set_config('enable_seqscan', (node = 'Seq Scan')::text, true),
             set_config('enable_indexscan', (node = 'Index Scan')::text, true),
             set_config('enable_bitmapscan', (node = 'Bitmap Index Scan')::text, true),
+            set_config('enable_nestloop', (node <> 'RtreeJoin')::text, true),
+            set_config('rtreebulk.enable_join', (node = 'RtreeJoin')::text, true),
             set_config('enable_sort', (node = 'Seq Scan')::text, true);
     EXECUTE 'EXPLAIN (FORMAT yaml) ' || query INTO plan;
     IF strpos(plan, format('"%s"', node)) = 0 THEN
@@ -19,6 +21,8 @@ BEGIN
     RESET enable_seqscan;
     RESET enable_indexscan;
     RESET enable_bitmapscan;
+    RESET enable_nestloop;
+    RESET rtreebulk.enable_join;
     RESET enable_sort;
     RETURN result;
 END $$;

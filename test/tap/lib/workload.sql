@@ -80,21 +80,21 @@ LANGUAGE sql AS $$
     FROM unnest('{north,south}'::regclass[]) AS tab
 $$;
 
--- A plain join of two whole tables would take minutes, so pairs count only where the northern row
--- is one of a few.
+-- Without an index, joining two whole tables takes minutes. So sequential scans vouch for a nested
+-- loop over the index on a sample, and that loop for the other two ways on all rows.
 CREATE FUNCTION check_joins(sample int) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
-    digest CONSTANT text := 'SELECT ARRAY[count(*), sum(hashtid(a.ctid) # hashtid(b.ctid))] FROM ';
-    few CONSTANT text := format(' WHERE hashtid(a.ctid) & 511 = %s', sample);
-    query CONSTANT text := digest || 'north a JOIN south b ON a.geom && b.geom' || few;
-    expected CONSTANT text := answer(
-        digest || 'north a JOIN south b ON (a.geom && b.geom) IS TRUE' || few, 'Seq Scan');
-    paired text;
+    digest CONSTANT text := 'SELECT ARRAY[count(*), sum(hashtid(a.ctid) # hashtid(b.ctid))] ';
+    query CONSTANT text := digest || 'FROM north a, south b WHERE (a.geom && b.geom)';
+    few CONSTANT text := format(' AND hashtid(a.ctid) & 511 = %s', sample);
+    expected CONSTANT text := answer(query, 'Index Scan');
 BEGIN
-    PERFORM require_equal(answer(query, 'Index Scan'), expected, query);
-    SELECT ARRAY[count(*), sum(hashtid(tid_a) # hashtid(tid_b))] INTO paired
-    FROM rtree_join('north_2d', 'south_2d', 'bbox') WHERE hashtid(tid_a) & 511 = sample;
-    PERFORM require_equal(paired, expected, 'rtree_join');
+    PERFORM require_equal(answer(query || few, 'Index Scan'),
+                          answer(query || ' IS TRUE' || few, 'Seq Scan'), 'a nested loop'),
+            require_equal(answer(query, 'RtreeJoin'), expected, 'the join plan');
+    PERFORM require_equal(ARRAY[count(*), sum(hashtid(tid_a) # hashtid(tid_b))]::text, expected,
+                          'rtree_join')
+    FROM rtree_join('north_2d', 'south_2d', 'bbox');
     RETURN (expected::bigint[])[1];
 END $$;
 
