@@ -1,4 +1,5 @@
--- The tables of the crash and concurrency tests, and the checks of what they must hold.
+-- The tables of the crash and concurrency tests, and the checks of what they must hold. A merge can
+-- leave the statistics far off, so no query here leaves a join's order to the planner.
 
 -- One row for each writing transaction. One that loads a batch adds its rows 1 to `size`, which are
 -- then in exactly one of the two tables until the batch is retired.
@@ -38,13 +39,13 @@ RETURNS TABLE (n int, geom geometry) LANGUAGE sql AS $$
 $$;
 
 -- Retires the oldest batches, down to about `keep` rows.
+CREATE VIEW live AS SELECT batch, size FROM ledger WHERE size > 0 AND NOT retired;
 CREATE PROCEDURE retire(keep int) LANGUAGE sql AS $$
-    UPDATE ledger SET retired = true WHERE batch IN (
-        SELECT batch FROM (SELECT batch, sum(size) OVER (ORDER BY batch DESC) AS newer
-                           FROM ledger WHERE size > 0 AND NOT retired) AS live
-        WHERE newer > keep);
-    DELETE FROM north WHERE batch IN (SELECT batch FROM ledger WHERE retired);
-    DELETE FROM south WHERE batch IN (SELECT batch FROM ledger WHERE retired);
+    UPDATE ledger SET retired = true WHERE batch = ANY (ARRAY(
+        SELECT batch FROM (SELECT batch, sum(size) OVER (ORDER BY batch DESC) FROM live) AS newer
+        WHERE sum > keep));
+    DELETE FROM north WHERE batch <> ALL (ARRAY(SELECT batch FROM live));
+    DELETE FROM south WHERE batch <> ALL (ARRAY(SELECT batch FROM live));
 $$;
 
 -- These return the number of rows that they compared, and raise an error on a difference.
@@ -60,7 +61,7 @@ BEGIN
     WHERE retired IS NOT true AND
           (count, sum) IS DISTINCT FROM (size, size::bigint * (size + 1) * (2 * size + 1) / 6);
     PERFORM require_equal(wrong, NULL, 'the batches with lost or doubled rows');
-    RETURN (SELECT coalesce(sum(size), 0) FROM ledger WHERE NOT retired);
+    RETURN (SELECT coalesce(sum(size), 0) FROM live);
 END $$;
 
 CREATE FUNCTION check_windows(area geometry, sleep_every int) RETURNS bigint LANGUAGE sql AS $$
@@ -84,14 +85,18 @@ $$;
 -- loop over the index on a sample, and that loop for the other two ways on all rows.
 CREATE FUNCTION check_joins(sample int) RETURNS bigint LANGUAGE plpgsql AS $$
 DECLARE
-    digest CONSTANT text := 'SELECT ARRAY[count(*), sum(hashtid(a.ctid) # hashtid(b.ctid))] ';
-    query CONSTANT text := digest || 'FROM north a, south b WHERE (a.geom && b.geom)';
-    few CONSTANT text := format(' AND hashtid(a.ctid) & 511 = %s', sample);
-    expected CONSTANT text := answer(query, 'Index Scan');
+    digest CONSTANT text := 'SELECT ARRAY[count(*), sum(hashtid(a.ctid) # hashtid(b.ctid))] FROM ';
+    joined CONSTANT text := digest || 'north a JOIN south b ON a.geom && b.geom';
+    probed CONSTANT text :=
+        digest || 'north a, LATERAL (SELECT ctid FROM south WHERE geom && a.geom OFFSET 0) b';
+    few CONSTANT text := format(' WHERE hashtid(a.ctid) & 511 = %s', sample);
+    copied CONSTANT text := 'WITH north AS MATERIALIZED (SELECT ctid, geom FROM north a' || few ||
+                            '), south AS MATERIALIZED (SELECT ctid, geom FROM south) ';
+    expected CONSTANT text := answer(probed, 'Index Scan');
 BEGIN
-    PERFORM require_equal(answer(query || few, 'Index Scan'),
-                          answer(query || ' IS TRUE' || few, 'Seq Scan'), 'a nested loop'),
-            require_equal(answer(query, 'RtreeJoin'), expected, 'the join plan');
+    PERFORM require_equal(answer(probed || few, 'Index Scan'), answer(copied || joined, 'Seq Scan'),
+                          'a nested loop'),
+            require_equal(answer(joined, 'RtreeJoin'), expected, 'the join plan');
     PERFORM require_equal(ARRAY[count(*), sum(hashtid(tid_a) # hashtid(tid_b))]::text, expected,
                           'rtree_join')
     FROM rtree_join('north_2d', 'south_2d', 'bbox');
