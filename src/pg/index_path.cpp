@@ -5,6 +5,7 @@
 #include "pg/index.h"
 
 extern "C" {
+#include "access/stratnum.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
@@ -63,11 +64,22 @@ bool may_have_measure(const void* expression) {
   return modifier < 0 || (modifier & 1) != 0;
 }
 
+// PostGIS 3.5 asks that the row's box contain the other's, widened by the distance. All that
+// ST_DFullyWithin implies, for either order of its arguments, is that the two overlap.
+void relax_fully_within(const Expr* original, OpExpr* condition, Oid family, Oid type) {
+  if (!IsA(original, FuncExpr)) return;
+  const char* name = get_func_name(reinterpret_cast<const FuncExpr*>(original)->funcid);
+  if (strcmp(name, "st_dfullywithin") != 0) return;
+  condition->opno = get_opfamily_member(family, type, type, RTOverlapStrategyNumber);
+  condition->opfuncid = get_opcode(condition->opno);
+}
+
 // PostGIS derives a condition on boxes from a function such as ST_Intersects. Some of those leave
 // out rows for which the function is true.
 void widen_derived_conditions(IndexPath* path) {
   const Oid type = path->indexinfo->opcintype[0];
-  const Flavor flavor = flavor_of_family(path->indexinfo->opfamily[0], type);
+  const Oid family = path->indexinfo->opfamily[0];
+  const Flavor flavor = flavor_of_family(family, type);
   for (int i = 0; i < list_length(path->indexclauses); ++i) {
     const auto* clause = static_cast<IndexClause*>(list_nth(path->indexclauses, i));
     Expr* derived = static_cast<RestrictInfo*>(linitial(clause->indexquals))->clause;
@@ -77,6 +89,8 @@ void widen_derived_conditions(IndexPath* path) {
       widen_argument(condition, kBeyondRounding, type);
     } else if (flavor == Flavor::kGeometryNd && may_have_measure(linitial(condition->args))) {
       widen_argument(condition, kToEveryMeasure, type);
+    } else if (flavor == Flavor::kGeometry2d) {
+      relax_fully_within(clause->rinfo->clause, condition, family, type);
     }
   }
 }

@@ -25,13 +25,15 @@ Compressed compress(Relation index, Datum value, bool has_length_word) {
   auto* result = reinterpret_cast<GISTENTRY*>(DatumGetPointer(
       FunctionCall1(index_getprocinfo(index, 1, kCompressProc), PointerGetDatum(&entry))));
   char* key = DatumGetPointer(result->key);
+  pfree(result);
   Compressed compressed{};
+  // PostGIS 3.5 gives no key for a value without points that it does not count as EMPTY.
+  if (key == nullptr) return compressed;
   const size_t bytes = has_length_word ? VARSIZE(key) - VARHDRSZ : sizeof(Box<2>);
   compressed.axes = std::min(bytes, sizeof compressed.bounds) / (2 * sizeof(float));
   memcpy(compressed.bounds.data(), has_length_word ? VARDATA(key) : key,
          compressed.axes * 2 * sizeof(float));
   pfree(key);
-  pfree(result);
   return compressed;
 }
 
