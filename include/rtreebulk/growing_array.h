@@ -11,6 +11,9 @@
 
 namespace rtreebulk {
 
+// realloc() that throws, and asks for huge pages for a large block.
+void* regrow(void* memory, size_t bytes);
+
 template <class T>
 class GrowingArray {
   static_assert(std::is_trivially_copyable_v<T>);
@@ -30,9 +33,7 @@ class GrowingArray {
 
   void reserve(size_t capacity) {
     if (capacity <= capacity_) return;
-    void* grown = std::realloc(data_, capacity * sizeof(T));
-    if (grown == nullptr) throw std::bad_alloc();
-    data_ = static_cast<T*>(grown);
+    data_ = static_cast<T*>(regrow(data_, capacity * sizeof(T)));
     capacity_ = capacity;
   }
 
@@ -43,6 +44,14 @@ class GrowingArray {
   std::span<T> extend(size_t count) {
     size_ += count;
     return items().last(count);
+  }
+
+  // Makes the array `count` items without values.
+  std::span<T> scratch(size_t count) {
+    if (count > capacity_) release();
+    reserve(count);
+    size_ = count;
+    return items();
   }
 
   void clear() { size_ = 0; }

@@ -65,6 +65,10 @@ inline PageHead header_of(const std::byte* page) {
   return header;
 }
 
+inline void prefetch(const std::byte* first, size_t bytes) {
+  for (size_t at = 0; at < bytes; at += 64) __builtin_prefetch(first + at);
+}
+
 inline bool is_free(const std::byte* page) { return header_of(page).kind == PageKind::kFree; }
 
 // A page on its way to the store. Bytes from `used` on are undefined and need not be stored.
@@ -188,7 +192,13 @@ class PageView {
   template <class Visit>
   void for_each_match(const Filter<D>& filter, const Filter<D>& enclosing, Visit&& visit) const {
     Run<D> run;
-    for_each_bit(kernels::match(run_table(), enclosing.axes.data()), [&](size_t index) {
+    const RunMask hit = kernels::match(run_table(), enclosing.axes.data());
+    if (level_ == kLeafLevel && std::popcount(hit) <= 4) {
+      for_each_bit(hit, [&](size_t index) {
+        prefetch(bytes_ + layout_.run_start(index), layout_.run_bytes);
+      });
+    }
+    for_each_bit(hit, [&](size_t index) {
       load(index, run);
       for_each_bit(run.match(filter), [&](size_t i) { visit(run, i); });
     });

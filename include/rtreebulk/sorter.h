@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "rtreebulk/entry.h"
+#include "rtreebulk/growing_array.h"
 
 namespace rtreebulk {
 
@@ -25,9 +26,9 @@ class Sorter {
  private:
   bool order_coarsely(std::span<const Item> items, int axis, size_t group);
 
-  std::vector<uint32_t> order_;
-  std::vector<uint64_t> keys_;
-  std::vector<Item> items_;
+  GrowingArray<uint32_t> order_;
+  GrowingArray<uint64_t> keys_;
+  GrowingArray<Item> items_;
 };
 
 // Puts TIDs, or any 64-bit keys, in ascending order.

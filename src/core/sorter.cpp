@@ -12,6 +12,20 @@ namespace {
 
 template <class Key>
 void vector_sort(Key* keys, size_t count) {
+  // Highway's sort starts with a system call, for a random seed. A few keys are ranked instead,
+  // which has no branch to mispredict.
+  constexpr size_t kFew = 24;
+  if (count <= kFew) {
+    std::array<Key, kFew> sorted;
+    for (size_t i = 0; i < count; ++i) {
+      size_t rank = 0;
+      for (size_t j = 0; j < i; ++j) rank += keys[j] <= keys[i] ? 1 : 0;
+      for (size_t j = i + 1; j < count; ++j) rank += keys[j] < keys[i] ? 1 : 0;
+      sorted[rank] = keys[i];
+    }
+    std::copy_n(sorted.begin(), count, keys);
+    return;
+  }
   static const hwy::Sorter sort;
   sort(keys, count, hwy::SortAscending());
 }
@@ -19,13 +33,6 @@ void vector_sort(Key* keys, size_t count) {
 uint32_t ordered_bits(float value) {
   const auto bits = std::bit_cast<int32_t>(value);
   return static_cast<uint32_t>(bits ^ ((bits >> 31) | INT32_MIN));
-}
-
-template <class T>
-void grow(std::vector<T>& scratch, size_t size) {
-  if (scratch.size() >= size) return;
-  scratch = std::vector<T>();
-  scratch.resize(size);
 }
 
 }  // namespace
@@ -47,7 +54,7 @@ bool Sorter<Item>::order_coarsely(std::span<const Item> items, int axis, size_t 
   }
   const float scale = static_cast<float>((1U << (32 - index_bits)) - 2) / (most - least);
   if (!std::isnormal(scale)) return false;
-  uint32_t* keys = order_.data();
+  uint32_t* keys = order_.items().data();
   for (size_t i = 0; i < count; ++i) {
     const auto place = static_cast<int32_t>((items[i].box.centre(axis) - least) * scale);
     keys[i] = static_cast<uint32_t>(place) << index_bits | static_cast<uint32_t>(i);
@@ -65,23 +72,23 @@ bool Sorter<Item>::order_coarsely(std::span<const Item> items, int axis, size_t 
 template <class Item>
 std::span<const uint32_t> Sorter<Item>::order(std::span<const Item> items, int axis, size_t group) {
   const size_t count = items.size();
-  grow(order_, count);
+  const std::span<uint32_t> order = order_.scratch(count);
   if (!order_coarsely(items, axis, group)) {
-    grow(keys_, count);
+    const std::span<uint64_t> keys = keys_.scratch(count);
     for (size_t i = 0; i < count; ++i) {
-      keys_[i] = uint64_t{ordered_bits(items[i].box.centre(axis))} << 32 | i;
+      keys[i] = uint64_t{ordered_bits(items[i].box.centre(axis))} << 32 | i;
     }
-    vector_sort(keys_.data(), count);
-    for (size_t i = 0; i < count; ++i) order_[i] = static_cast<uint32_t>(keys_[i]);
+    sort_keys(keys);
+    for (size_t i = 0; i < count; ++i) order[i] = static_cast<uint32_t>(keys[i]);
   }
-  return {order_.data(), count};
+  return order;
 }
 
 template <class Item>
 void Sorter<Item>::permute(std::span<Item> items, std::span<const uint32_t> order) {
-  grow(items_, items.size());
-  for (size_t i = 0; i < items.size(); ++i) items_[i] = items[order[i]];
-  std::copy_n(items_.begin(), items.size(), items.begin());
+  const std::span<Item> moved = items_.scratch(items.size());
+  for (size_t i = 0; i < items.size(); ++i) moved[i] = items[order[i]];
+  std::ranges::copy(moved, items.begin());
 }
 
 #define INSTANTIATE(Item) template class Sorter<Item>;

@@ -58,6 +58,7 @@ PageStore::Handle BufferStore::lock(BlockNo block, Access access) {
     CHECK_FOR_INTERRUPTS();
     if (!exists(number(block))) return InvalidBuffer;
     const Buffer pinned = ReadBuffer(index_, number(block));
+    prefetch(contents_of(pinned), 320);  // The header and the run table.
     LockBuffer(pinned, access == Access::kShared ? BUFFER_LOCK_SHARE : BUFFER_LOCK_EXCLUSIVE);
     // No entry leaves the index without a write to the metapage.
     if (block == kMetaBlock) compat::refuse_old_snapshot(snapshot_, index_, BufferGetPage(pinned));

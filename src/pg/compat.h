@@ -104,6 +104,16 @@ inline void refuse_old_snapshot(Snapshot snapshot, Relation relation, Page page)
 #endif
 }
 
+// The caller includes storage/buf_internals.h.
+template <class Tag>
+void set_buffer_tag(Tag& tag, Relation relation, BlockNumber block) {
+#if PG_VERSION_NUM >= 160000
+  InitBufferTag(&tag, &relation->rd_locator, MAIN_FORKNUM, block);
+#else
+  tag = {relation->rd_node, MAIN_FORKNUM, block};
+#endif
+}
+
 inline void vacuum_delay() {
 #if PG_VERSION_NUM >= 180000
   vacuum_delay_point(false);

@@ -8,6 +8,7 @@
 
 #include "pg/buffer_store.h"
 #include "pg/guard.h"
+#include "pg/heap_prefetch.h"
 #include "pg/index.h"
 #include "pg/parallel_scan.h"
 #include "pg/pending.h"
@@ -55,6 +56,10 @@ class SearchOf final : public Search {
         break;
       }
       if (!next_stage()) return false;
+    }
+    // Not before the first row, which is all that EXISTS wants.
+    if (position_ % kPrefetchedRows == 1 && tids_.size() > position_ + 1) {
+      prefetch_rows(scan_->heapRelation, std::span(tids_).subspan(position_));
     }
     scan_->xs_heaptid = row_of_entry(tids_[position_++]);
     return true;
