@@ -71,7 +71,7 @@ bool insert_row(Relation index, Datum* values, bool* isnull, ItemPointer tid, Re
   const InsertState& state = state_of(index, heap, info);
   const bool can_wait = batching_is_open && !state.never_waits &&
                         !(state.may_be_withdrawn && is_speculative(heap, tid));
-  Progress::note_entry(index);
+  MoveProgress::note_entry(index);
   from_server([&] {
     with_dimensions(state.flavor, [&]<int D>() {
       Row<D> row = row_of<D>(index, values[0], isnull[0], *tid);

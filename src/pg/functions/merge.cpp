@@ -9,7 +9,7 @@ RTREEBULK_SQL_FUNCTION(rtree_merge) {
   const pg::Move move =
       pg::begin_move("rtree_merge()", PG_GETARG_OID(1), PG_GETARG_OID(0), PG_GETARG_BOOL(2));
   const pg::MoveCounts counts = pg::from_server([&] {
-    pg::Progress progress(move);
+    pg::MoveProgress progress(move);
     return pg::carry_rows(move, nullptr, progress);
   });
   return pg::end_move(move, counts, fcinfo);

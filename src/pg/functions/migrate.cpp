@@ -57,7 +57,7 @@ Datum migrate(const Move& move, FunctionCallInfo fcinfo, Find&& find) {
   Tuplesortstate* chosen = tuplesort_begin_datum(INT8OID, Int8LessOperator, InvalidOid, false,
                                                  maintenance_work_mem / 4, nullptr, TUPLESORT_NONE);
   const MoveCounts counts = from_server([&] {
-    Progress progress(move);
+    MoveProgress progress(move);
     progress.on_index([&] {
       find([&](Tid tid, auto /*match*/) {
         call_server(

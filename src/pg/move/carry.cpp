@@ -32,7 +32,7 @@ std::unique_ptr<Receiver<D>> receiver_for(const Move& move, bool takes_all) {
 template <int D>
 class BulkMove {
  public:
-  BulkMove(const Move& move, Tuplesortstate* chosen, Progress& progress)
+  BulkMove(const Move& move, Tuplesortstate* chosen, MoveProgress& progress)
       : move_(move), progress_(progress), receiver_(receiver_for<D>(move, chosen == nullptr)) {
     call_server([&] {
       rows_.emplace(move, chosen);
@@ -82,9 +82,9 @@ class BulkMove {
   }
 
   const Move& move_;
-  Progress& progress_;
+  MoveProgress& progress_;
   std::unique_ptr<Receiver<D>> receiver_;
-  std::optional<RowSource> rows_;
+  std::optional<MovingRows> rows_;
   std::optional<RowMover> mover_;
   MoveCounts counts_;
 };
@@ -100,7 +100,7 @@ int limit_batch_memory() {
 
 }  // namespace
 
-MoveCounts carry_rows(const Move& move, Tuplesortstate* chosen, Progress& progress) {
+MoveCounts carry_rows(const Move& move, Tuplesortstate* chosen, MoveProgress& progress) {
   const int level = call_server(limit_batch_memory);
   MoveCounts counts;
   if (call_server([&] { return can_move_in_bulk(move); })) {

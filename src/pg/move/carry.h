@@ -8,8 +8,8 @@
 
 namespace rtreebulk::pg {
 
-// Moves the rows that `chosen` names, as for a RowSource. Taking all rows merges the trees. Guards
+// Moves the rows that `chosen` names, as for MovingRows. Taking all rows merges the trees. Guards
 // its server calls, and takes three quarters of maintenance_work_mem.
-MoveCounts carry_rows(const Move& move, Tuplesortstate* chosen, Progress& progress);
+MoveCounts carry_rows(const Move& move, Tuplesortstate* chosen, MoveProgress& progress);
 
 }  // namespace rtreebulk::pg

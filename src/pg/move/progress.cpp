@@ -10,7 +10,7 @@ extern "C" {
 
 namespace rtreebulk::pg {
 
-Progress::Progress(const Move& move) : move_(move), outer_(current_) {
+MoveProgress::MoveProgress(const Move& move) : move_(move), outer_(current_) {
   const int64 blocks = call_server([&] { return RelationGetNumberOfBlocks(move.source.table); });
   current_ = this;
   // A process shows one command at a time.
@@ -22,12 +22,12 @@ Progress::Progress(const Move& move) : move_(move), outer_(current_) {
   pgstat_progress_update_param(PROGRESS_COPY_BYTES_TOTAL, blocks * BLCKSZ);
 }
 
-Progress::~Progress() {
+MoveProgress::~MoveProgress() {
   current_ = outer_;
   if (is_shown_) pgstat_progress_end_command();
 }
 
-void Progress::report(uint64_t rows, BlockNumber block) {
+void MoveProgress::report(uint64_t rows, BlockNumber block) {
   rows_ = std::max(rows_, rows);
   if (is_shown_) {
     pgstat_progress_update_param(PROGRESS_COPY_TUPLES_PROCESSED, static_cast<int64>(rows_));
@@ -41,11 +41,11 @@ void Progress::report(uint64_t rows, BlockNumber block) {
                          static_cast<unsigned long long>(rows_)));
 }
 
-void Progress::count_entry(Relation index) {
+void MoveProgress::count_entry(Relation index) {
   if (index == move_.target.index && ++entries_ % 1024 == 0) report(entries_, InvalidBlockNumber);
 }
 
-void Progress::report_times() const {
+void MoveProgress::report_times() const {
   using Milliseconds = std::chrono::duration<double, std::milli>;
   ereport(DEBUG1, errmsg_internal("rtreebulk: rows %.1f ms, index %.1f ms",
                                   Milliseconds(Clock::now() - started_ - index_time_).count(),

@@ -11,14 +11,14 @@ namespace rtreebulk::pg {
 
 // Lives on the stack for the time of a move. Its members, but for the constructor and the
 // destructor, call the server unguarded.
-class Progress {
+class MoveProgress {
  public:
   using Clock = std::chrono::steady_clock;
 
-  explicit Progress(const Move& move);
-  ~Progress();
-  Progress(const Progress&) = delete;
-  Progress& operator=(const Progress&) = delete;
+  explicit MoveProgress(const Move& move);
+  ~MoveProgress();
+  MoveProgress(const MoveProgress&) = delete;
+  MoveProgress& operator=(const MoveProgress&) = delete;
 
   // The source has been read up to this block.
   void report(uint64_t rows, BlockNumber block);
@@ -40,9 +40,9 @@ class Progress {
  private:
   void count_entry(Relation index);
 
-  static inline Progress* current_ = nullptr;
+  static inline MoveProgress* current_ = nullptr;
   const Move& move_;
-  Progress* outer_;  // A trigger may start another move.
+  MoveProgress* outer_;  // A trigger may start another move.
   bool is_shown_ = false;
   uint64_t rows_ = 0;
   uint64_t entries_ = 0;

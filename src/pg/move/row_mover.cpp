@@ -57,7 +57,7 @@ bool can_move_in_bulk(const Move& move) {
          !has_volatile_check(target);
 }
 
-RowMover::RowMover(const Move& move, RowSource& rows, bool fills_index)
+RowMover::RowMover(const Move& move, MovingRows& rows, bool fills_index)
     : move_(move), rows_(rows), estate_(CreateExecutorState()) {
   MemoryContext outer = MemoryContextSwitchTo(estate_->es_query_cxt);
   estate_->es_snapshot = move.snapshot;

@@ -7,7 +7,7 @@
 #include <array>
 #include <span>
 
-#include "pg/move/row_source.h"
+#include "pg/move/moving_rows.h"
 
 extern "C" {
 #include "commands/trigger.h"
@@ -28,7 +28,7 @@ class RowMover {
   };
 
   // Unless `fills_index`, the caller must give the target's index its entries before finish().
-  RowMover(const Move& move, RowSource& rows, bool fills_index);
+  RowMover(const Move& move, MovingRows& rows, bool fills_index);
 
   // Moves some rows and returns them, until the next call. Returns none at the end.
   std::span<const Moved> move_batch();
@@ -44,7 +44,7 @@ class RowMover {
   void store(size_t count);
 
   const Move& move_;
-  RowSource& rows_;
+  MovingRows& rows_;
   bool is_at_end_ = false;
   EState* estate_;
   ResultRelInfo* source_;

@@ -7,7 +7,7 @@
 
 namespace rtreebulk::pg {
 
-// Moves the rows that `chosen` names, as for a RowSource, and returns how many entered the target.
+// Moves the rows that `chosen` names, as for MovingRows, and returns how many entered the target.
 // Calls the server unguarded.
 uint64_t move_by_statement(const Move& move, Tuplesortstate* chosen);
 

@@ -12,10 +12,10 @@ extern "C" {
 
 namespace rtreebulk::pg {
 
-class RowSource {
+class MovingRows {
  public:
   // `chosen` is a finished sort of TIDs as int8, or null for all rows.
-  RowSource(const Move& move, Tuplesortstate* chosen);
+  MovingRows(const Move& move, Tuplesortstate* chosen);
   void close();
 
   // Null after the last row. The slot holds a row of the source until the next call.

@@ -1,4 +1,4 @@
-#include "pg/move/row_source.h"
+#include "pg/move/moving_rows.h"
 
 extern "C" {
 #include "access/heapam.h"
@@ -7,18 +7,18 @@ extern "C" {
 
 namespace rtreebulk::pg {
 
-RowSource::RowSource(const Move& move, Tuplesortstate* chosen)
+MovingRows::MovingRows(const Move& move, Tuplesortstate* chosen)
     : move_(move), chosen_(chosen), slot_(table_slot_create(move.source.table, nullptr)) {
   if (chosen != nullptr) return;
   scan_ = table_beginscan_strat(move.source.table, move.snapshot, 0, nullptr, true, false);
 }
 
-void RowSource::close() {
+void MovingRows::close() {
   ExecDropSingleTupleTableSlot(slot_);
   if (scan_ != nullptr) table_endscan(scan_);
 }
 
-TupleTableSlot* RowSource::next() {
+TupleTableSlot* MovingRows::next() {
   if (scan_ != nullptr) {
     return table_scan_getnextslot(scan_, ForwardScanDirection, slot_) ? slot_ : nullptr;
   }
@@ -32,7 +32,7 @@ TupleTableSlot* RowSource::next() {
 }
 
 // The versions that the snapshot sees were all on the page when its chains were first traced.
-Tid RowSource::indexed_tid() {
+Tid MovingRows::indexed_tid() {
   const auto* row = reinterpret_cast<BufferHeapTupleTableSlot*>(slot_);
   const Tid tid = to_tid(slot_->tts_tid);
   if (!HeapTupleIsHeapOnly(row->base.tuple)) return tid;
