@@ -128,9 +128,16 @@ void measure_boxes(Session& session, const Dataset& segments) {
   measure(session, {"&&", segments, segments, pairs_where("a.geom && b.geom"), 15});
 }
 
+// What PostGIS says about a segment of no length depends on whether it has prepared the other
+// value, and so on the order of the pairs.
 void measure_intersects(Session& session, const Dataset& segments) {
+  Dataset valid = segments;
+  valid.table += "_valid";
+  valid.rows = keep_table(
+      session, valid.table,
+      expand("SELECT * FROM {0} WHERE ST_IsValidReason(geom) = 'Valid Geometry'", segments.table));
   measure(session,
-          {"ST_Intersects", segments, segments, pairs_where("ST_Intersects(a.geom, b.geom)"), 8});
+          {"ST_Intersects", valid, valid, pairs_where("ST_Intersects(a.geom, b.geom)"), 8});
 }
 
 void measure_dwithin(Session& session, const Dataset& segments) {

@@ -59,6 +59,21 @@ FROM unnest(ARRAY[
 SELECT join_verdict('SELECT a.id, b.id FROM bare a JOIN partial b ON ST_DWithin(a.geom, b.geom, 1) WHERE b.id < 500');
 RESET enable_nestloop;
 
+-- A small outer table is shared among workers if its values are large, and not otherwise.
+CREATE TABLE zones AS SELECT i AS id, ST_Expand(a_point(i, 3), 90) AS large, ST_Expand(a_point(i, 3), 2) AS small
+FROM generate_series(1, 200) i;
+CREATE INDEX ON zones USING rtreebulk (large);
+CREATE INDEX ON zones USING rtreebulk (small);
+ANALYZE zones;
+SET max_parallel_workers_per_gather = 2;
+SET parallel_setup_cost = 0;
+SET parallel_tuple_cost = 0;
+SET min_parallel_table_scan_size = '400kB';
+SELECT size, any_join_verdict(format('SELECT z.id, count(a.id), sum(a.id)
+                                      FROM zones z LEFT JOIN a ON ST_Contains(z.%s, a.geom) GROUP BY 1', size))
+FROM unnest('{large, small}'::text[]) size;
+SET max_parallel_workers_per_gather = 0;
+
 -- The counts: every pair of boxes is a candidate, and a few pages serve many rows.
 SELECT (node->>'Candidate Pairs')::int = (SELECT count(*) FROM a JOIN b ON a.geom && b.geom),
        (node->>'Pairs Kept')::int = (node->>'Actual Rows')::numeric,

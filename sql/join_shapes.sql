@@ -34,6 +34,10 @@ SELECT join_verdict('SELECT a.id, b.id, c.id FROM a LEFT JOIN b ON ST_Within(a.g
 SELECT join_verdict('SELECT a.ctid, b.ctid, b.tableoid FROM a LEFT JOIN b ON a.geom && b.geom');
 SELECT join_verdict('SELECT a, a.xmin, b.id FROM a LEFT JOIN b ON a.geom && b.geom');
 
+-- An inner join of boxes hands its columns on without running any expression.
+SELECT join_verdict('SELECT b.note, a.id, b.id, a.id FROM a JOIN b ON a.geom && b.geom ORDER BY 1');
+SELECT join_verdict('SELECT a.id - b.id, b.note FROM a JOIN b ON a.geom && b.geom');
+
 -- Outer rows from anywhere.
 SELECT join_verdict('SELECT i, b.id FROM generate_series(1, 500) i LEFT JOIN b ON ST_Intersects(a_shape(i, 9), b.geom)');
 SELECT join_verdict('SELECT u.*, b.id FROM (SELECT kind, array_agg(id ORDER BY id) ids, ST_Point(kind * 99, 500) geom

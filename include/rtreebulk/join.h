@@ -39,7 +39,7 @@ class JoinWalk {
   JoinWalk& operator=(const JoinWalk&) = delete;
 
   // Starts on the outer reader's current view, on part `part` of those between the `cuts` that
-  // slice_cuts() gave.
+  // join_cuts() gave.
   void start(const JoinRule& rule, Unpaired unpaired, std::span<const float> cuts = {},
              size_t part = 0);
 
@@ -57,5 +57,10 @@ class JoinWalk {
   WindowBatch children_;
   std::vector<uint8_t> paired_;
 };
+
+// Like slice_cuts(), for a whole outer tree. It cuts a small one too, between its entries, since
+// each of them may have many pairs.
+template <int D>
+std::vector<float> join_cuts(TreeReader<D>& outer, size_t parts);
 
 }  // namespace rtreebulk

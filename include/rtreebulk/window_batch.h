@@ -45,8 +45,11 @@ class WindowSet {
  private:
   WindowColumns columns_{};
   size_t capacity_ = 0;
-  std::unique_ptr<float[]> bounds_;
-  std::unique_ptr<uint32_t[]> numbers_;
+  // Columns start on cache lines, so that no load spans two.
+  struct alignas(kSweepSlack * sizeof(float)) Line {
+    std::array<std::byte, kSweepSlack * sizeof(float)> bytes;
+  };
+  std::unique_ptr<Line[]> lines_;
 };
 
 // Windows are numbered from 0 in the order in which they are added.

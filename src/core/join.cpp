@@ -57,7 +57,27 @@ size_t JoinWalk<D>::keep_overlap_pairs(std::span<Link<D>> children) {
   return kept;
 }
 
-#define INSTANTIATE(D) template class JoinWalk<D>;
+template <int D>
+std::vector<float> join_cuts(TreeReader<D>& outer, size_t parts) {
+  std::vector<float> cuts = slice_cuts(outer, Filter<D>(), parts);
+  if (cuts.size() + 1 >= parts / 4) return cuts;
+  constexpr size_t kMostEntries = size_t{1} << 16;
+  WindowScan<D> scan(outer);
+  scan.start({}, Repeats::kHarmless);
+  std::vector<float> starts;
+  for (std::vector<Entry<D>> entries; starts.size() < kMostEntries && scan.next(entries, 1);) {
+    for (const Entry<D>& entry : entries) starts.push_back(entry.box.lo[0]);
+  }
+  std::ranges::sort(starts);
+  cuts.clear();
+  const size_t step = divide_up(starts.size(), parts);
+  for (size_t at = step; at < starts.size(); at += step) cuts.push_back(starts[at - 1]);
+  return cuts;
+}
+
+#define INSTANTIATE(D)        \
+  template class JoinWalk<D>; \
+  template std::vector<float> join_cuts<D>(TreeReader<D>&, size_t);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 
 }  // namespace rtreebulk

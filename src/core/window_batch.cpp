@@ -7,17 +7,16 @@ namespace rtreebulk {
 void WindowSet::reset(int axes, size_t capacity) {
   columns_.count = 0;
   if (capacity < capacity_ && axes == columns_.axes) return;
-  const size_t stride = capacity + capacity / 8 + 1 + kSweepSlack;
+  const size_t stride = (capacity + capacity / 8) / kSweepSlack + 2;
   capacity_ = 0;
-  bounds_.reset();
-  bounds_ = std::make_unique_for_overwrite<float[]>(stride * 2 * axes);
-  numbers_ = std::make_unique_for_overwrite<uint32_t[]>(stride);
-  capacity_ = stride - kSweepSlack;
+  lines_.reset();
+  lines_ = std::make_unique_for_overwrite<Line[]>(stride * (2 * axes + 1));
+  capacity_ = (stride - 1) * kSweepSlack;
   columns_.axes = axes;
-  columns_.numbers = numbers_.get();
+  columns_.numbers = reinterpret_cast<uint32_t*>(lines_.get());
   for (int d = 0; d < axes; ++d) {
-    columns_.lo[d] = bounds_.get() + stride * 2 * d;
-    columns_.hi[d] = columns_.lo[d] + stride;
+    columns_.lo[d] = reinterpret_cast<float*>(&lines_[stride * (2 * d + 1)]);
+    columns_.hi[d] = reinterpret_cast<float*>(&lines_[stride * (2 * d + 2)]);
   }
 }
 

@@ -99,11 +99,9 @@ template <int A, int B>
 void check_join(Random& random, Model<A>& a, Model<B>& b) {
   const JoinRule rule = draw_rule(random, std::min(A, B));
   const Unpaired unpaired = random.one_in(3) ? Unpaired::kKeep : Unpaired::kSkip;
-  std::vector<float> cuts;
-  for (size_t i = random.below(3); i > 0 && !a.regular().empty(); --i) {
-    cuts.push_back(random.pick(a.regular()).box.lo[0]);
-  }
-  std::ranges::sort(cuts);
+  TreeReader<A> reader(a.store);
+  reader.refresh();
+  const std::vector<float> cuts = join_cuts(reader, random.one_in(2) ? 1 : random.between(2, 12));
   const Joined joined = join<A, B>(random, a.store, b.store, rule, unpaired, cuts);
   REQUIRE(joined.pairs == brute_force<A, B>(rule, a.rows, b.rows));
   REQUIRE(unpaired == Unpaired::kSkip || joined.outer.size() == a.size());
@@ -217,6 +215,19 @@ TEST(Join, ReadsNoOuterLeafThatIsFarFromTheInnerEntries) {
   EXPECT_EQ(joined.pairs, (brute_force<2, 2>({}, large.rows, corners.rows)));
   EXPECT_FALSE(joined.pairs.empty());
   EXPECT_LT(joined.outer.size(), large.size() / 10);
+}
+
+TEST(Join, CutsAnOuterTreeOfOneLeafIntoEvenParts) {
+  Random random(1);
+  Model<2> model(Limits::full_pages<2>());
+  model.build(model.draw(random, Shape::kPoints, 160));
+  TreeReader<2> reader(model.store);
+  reader.refresh();
+  const std::vector<float> cuts = join_cuts(reader, 16);
+  ASSERT_EQ(cuts.size(), 15);
+  for (size_t part = 0; part <= cuts.size(); ++part) {
+    EXPECT_EQ(sorted_tids<2>(model.regular(), slice<2>({}, cuts, part).filter).size(), 10);
+  }
 }
 
 TEST(JoinRule, PairsShelves) {

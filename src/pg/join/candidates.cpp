@@ -48,12 +48,17 @@ bool Candidates::next_round() {
 }
 
 // Work starts small for the sake of LIMIT, and grows to what the processor's cache holds. Beyond
-// that, it pays only if it saves visits to table pages.
+// that, it pays only if it saves visits to table pages, or preparing a large value again.
 void Candidates::grow() {
   constexpr size_t kCacheSized = 8192;
   constexpr size_t kLargest = size_t{1} << 23;
-  const bool scattered = outer_.rows().is_scattered() || inner_.rows().is_scattered();
-  if (size_ < kCacheSized || (scattered && size_ < kLargest)) size_ *= 2;
+  constexpr double kLargeKey = 1024;
+  const auto gains = [](const Rows& rows) {
+    return rows.is_scattered() || rows.mean_key_bytes() > kLargeKey;
+  };
+  if (size_ < kCacheSized || (size_ < kLargest && (gains(outer_.rows()) || gains(inner_.rows())))) {
+    size_ *= 4;
+  }
 }
 
 Candidates::Stage Candidates::begin_batch() {

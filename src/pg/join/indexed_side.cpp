@@ -79,7 +79,7 @@ class OuterSideOf final : public IndexedSide<D, IndexedOuterSide> {
     unpaired_ = unpaired;
     walking_ = slices_ == nullptr;
     if (walking_) return walk_->start(rule, unpaired);
-    slices_->offer(slice_cuts(this->reader(), Filter<D>(), SharedSlices::kMaxSlices / 4));
+    slices_->offer(join_cuts(this->reader(), SharedSlices::kMaxSlices / 4));
   }
 
   bool next_batch(WindowBatch& batch, size_t enough) override {

@@ -49,6 +49,9 @@ struct JoinPath {
 // nested loop's.
 double estimate_join(PlannerInfo* root, JoinPath& path, const SemiAntiJoinFactors& matches);
 
+// Whether a sample of the outer index's entries meets so many inner entries each, on average.
+bool outer_entries_have_hits(const SpatialClause& spatial, double hits);
+
 Plan* plan_join(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* target_list,
                 List* clauses, List* children);
 

@@ -23,6 +23,7 @@ void JoinRun::begin(CustomScanState* node, int flags) {
   outer_.begin(node, plan, PlanSide::Which::kOuter, flags & ~EXEC_FLAG_REWIND);
   inner_.begin(node, plan, PlanSide::Which::kInner, flags);
   prepare_tests(plan);
+  prepare_shortcut(plan);
 }
 
 // The spatial clause reads the rows' keys in place of its first two arguments, so that each is
@@ -45,6 +46,19 @@ void JoinRun::prepare_tests(const JoinPlan& plan) {
   after_ = ExecInitQual(plan.after, state);
 }
 
+void JoinRun::prepare_shortcut(const JoinPlan& plan) {
+  const Plan* node = node_->ss.ps.plan;
+  if (type_ != JOIN_INNER || plan.before != NIL || plan.after != NIL) return;
+  auto* outputs = static_cast<Output*>(palloc(list_length(node->targetlist) * sizeof(Output)));
+  for (const TargetEntry* target : Each<TargetEntry>(node->targetlist)) {
+    if (!IsA(target->expr, Var)) return;
+    const int column = reinterpret_cast<Var*>(target->expr)->varattno - 1;
+    const bool is_inner = column >= plan.outer.width;
+    outputs[target->resno - 1] = {is_inner, is_inner ? column - plan.outer.width : column};
+  }
+  outputs_ = outputs;
+}
+
 void JoinRun::end() {
   outer_.end();
   inner_.end();
@@ -52,7 +66,7 @@ void JoinRun::end() {
 
 void JoinRun::rewind() {
   started_ = false;
-  next_pair_ = end_of_round_;
+  next_pair_ = end_of_round_ = end_of_shortcut_ = nullptr;
   PlanState* child = outer_.child();
   if (child == nullptr) return;
   if (node_->ss.ps.chgParam != nullptr) UpdateChangedParamSet(child, node_->ss.ps.chgParam);
@@ -108,6 +122,7 @@ bool JoinRun::next_round() {
   if (!from_server([&] { return candidates.next_round(); })) return false;
   next_pair_ = candidates.pairs().data();
   end_of_round_ = next_pair_ + candidates.pairs().size();
+  end_of_shortcut_ = outputs_ != nullptr && !candidates.need_test() ? end_of_round_ : next_pair_;
   return true;
 }
 
@@ -123,7 +138,25 @@ bool JoinRun::is_match(Candidates::Pair pair) {
   return ExecQual(after_, context);
 }
 
-TupleTableSlot* JoinRun::next() {
+TupleTableSlot* JoinRun::next_by_shortcut() {
+  const Candidates::Pair pair = *next_pair_++;
+  ++kept_;
+  TupleTableSlot* result = node_->ss.ps.ps_ResultTupleSlot;
+  if (TTS_SHOULDFREE(result)) ExecClearTuple(result);
+  const int width = result->tts_tupleDescriptor->natts;
+  for (int i = 0; i < width; ++i) {
+    const auto [is_inner, column] = outputs_[i];
+    const Rows& rows = is_inner ? *inner_rows_ : *outer_rows_;
+    const uint32_t row = is_inner ? pair.inner : pair.outer;
+    result->tts_values[i] = rows.values(row)[column];
+    result->tts_isnull[i] = rows.nulls(row)[column] != 0;
+  }
+  result->tts_flags &= ~TTS_FLAG_EMPTY;
+  result->tts_nvalid = static_cast<AttrNumber>(width);
+  return result;
+}
+
+TupleTableSlot* JoinRun::next_in_full() {
   PlanState* state = &node_->ss.ps;
   while (next_pair_ != end_of_round_ || next_round()) {
     const Candidates::Pair pair = *next_pair_++;

@@ -20,7 +20,9 @@ class JoinRun {
   // The next row comes from the start of the join, with the parameters that hold then.
   void rewind();
   // Null at the end.
-  TupleTableSlot* next();
+  TupleTableSlot* next() {
+    return next_pair_ < end_of_shortcut_ ? next_by_shortcut() : next_in_full();
+  }
 
   // Shares an outer index with other processes. Null undoes that.
   void share(SharedSlices* slices) { slices_ = slices; }
@@ -36,11 +38,20 @@ class JoinRun {
     std::optional<Candidates> candidates;
   };
 
+  // A column of the result that is a column of one side's rows.
+  struct Output {
+    bool is_inner;
+    int column;
+  };
+
   void prepare_tests(const JoinPlan& plan);
+  void prepare_shortcut(const JoinPlan& plan);
   [[nodiscard]] std::unique_ptr<Work> make_work() const;
   void start();
   bool next_round();
   bool is_match(Candidates::Pair pair);
+  TupleTableSlot* next_by_shortcut();
+  TupleTableSlot* next_in_full();
 
   CustomScanState* node_;
   JoinType type_;
@@ -54,6 +65,8 @@ class JoinRun {
   ExprState* after_;
   TupleTableSlot* keys_;  // The outer key and the inner one, for the spatial clause.
   SharedSlices* slices_;
+  // Set if a pair that boxes decide is a row of the result as it is: no expression need run.
+  Output* outputs_;
 
   Work* work_;
   const Rows* outer_rows_;
@@ -61,6 +74,7 @@ class JoinRun {
   bool started_;
   const Candidates::Pair* next_pair_;
   const Candidates::Pair* end_of_round_;
+  const Candidates::Pair* end_of_shortcut_;  // The start or the end of the round.
   uint64_t kept_;
 };
 

@@ -100,6 +100,20 @@ class Choice {
   double least_work_ = 0;
 };
 
+// A small outer table is worth sharing only if its rows have many exact tests among them.
+int workers_for_two_trees(const JoinShape& shape) {
+  constexpr double kManyTests = 50000;
+  const auto workers_for = [](RelOptInfo* table) {
+    return compute_parallel_worker(table, table->pages, -1, max_parallel_workers_per_gather);
+  };
+  if (const int workers = workers_for(shape.outer); workers > 0) return workers;
+  const int workers = workers_for(shape.inner);
+  const bool tests_all = (shape.type == JOIN_INNER || shape.type == JOIN_LEFT) &&
+                         !shape.spatial.kind->has(PredicateKind::kBoxesOnly);
+  const double hits = kManyTests / shape.outer->rows * shape.inner->tuples / shape.inner->rows;
+  return workers > 0 && tests_all && outer_entries_have_hits(shape.spatial, hits) ? workers : 0;
+}
+
 void offer_paths(PlannerInfo* root, RelOptInfo* rel, const JoinShape& shape,
                  const JoinPathExtraData* extra) {
   RelOptInfo* outer = shape.outer;
@@ -115,8 +129,7 @@ void offer_paths(PlannerInfo* root, RelOptInfo* rel, const JoinShape& shape,
   if (!rel->consider_parallel) return;
   Choice shared(root, rel, extra);
   if (has_two_trees) {
-    const int workers =
-        compute_parallel_worker(outer, outer->pages, -1, max_parallel_workers_per_gather);
+    const int workers = workers_for_two_trees(shape);
     if (workers > 0) shared.consider(shape, nullptr, workers);
   }
   if (outer->partial_pathlist != NIL) {

@@ -30,7 +30,7 @@ class Rows {
   // Whether larger requests would take fewer page reads for each row.
   [[nodiscard]] virtual bool is_scattered() const = 0;
 
-  [[nodiscard]] size_t width() const { return types_.size(); }
+  [[nodiscard]] size_t width() const { return width_; }
   [[nodiscard]] bool is_held(uint32_t row) const { return states_[row] == State::kHeld; }
   [[nodiscard]] const Datum* values(uint32_t row) const { return values_.data() + row * width(); }
   [[nodiscard]] const uint8_t* nulls(uint32_t row) const { return nulls_.data() + row * width(); }
@@ -79,6 +79,7 @@ class Rows {
   void release_values();
 
   std::vector<ColumnType> types_;
+  size_t width_ = types_.size();
   size_t bytes_;
   std::vector<State> states_;
   std::vector<Datum> values_;

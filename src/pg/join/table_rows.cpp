@@ -1,5 +1,7 @@
 #include "pg/join/table_rows.h"
 
+#include <array>
+
 #include "pg/guard.h"
 #include "pg/index.h"
 #include "rtreebulk/sorter.h"
@@ -9,6 +11,7 @@ extern "C" {
 #include "access/htup_details.h"
 #include "access/xact.h"
 #include "catalog/heap.h"
+#include "executor/instrument.h"
 #include "storage/bufmgr.h"
 }
 
@@ -84,36 +87,62 @@ bool TableRows::next_lot() {
 
 void TableRows::fetch_lot() {
   const size_t first = next_;
-  const uint64_t pages_before = pages_read_;
+  const auto misses = [] { return pgBufferUsage.shared_blks_read + pgBufferUsage.local_blks_read; };
+  const int64 misses_before = misses();
   lot_size_ = 0;
   do {
-    fetch_page();
+    fetch_pages();
   } while (next_ < queue_.size() && !is_full());
+  // Coming back to a page that is in the buffer pool costs less than a large batch does.
   constexpr size_t kDenseRowsPerPage = 16;
-  scattered_ = next_ - first < (pages_read_ - pages_before) * kDenseRowsPerPage;
+  scattered_ = next_ - first < static_cast<size_t>(misses() - misses_before) * kDenseRowsPerPage;
   if (source_.screen) source_.screen(*this, {lot_.data(), lot_size_}, with_keys_);
+}
+
+// Most of the time goes into cache misses, which overlap if several pages' item pointers and then
+// their rows are asked for ahead. Without the page's lock, a pointer is only a guess.
+void TableRows::fetch_pages() {
+  constexpr size_t kPagesAhead = 8;
+  CHECK_FOR_INTERRUPTS();
+  std::array<Buffer, kPagesAhead> buffers{};
+  std::array<size_t, kPagesAhead + 1> starts{next_};
+  const auto pointer_at = [&](Page page, size_t at) {
+    const OffsetNumber offset = offset_of(tids_[static_cast<uint32_t>(queue_[at])]);
+    return PageGetItemId(page, std::clamp<size_t>(offset, 1, MaxHeapTuplesPerPage));
+  };
+  size_t count = 0;
+  for (size_t at = next_; count < kPagesAhead && at < queue_.size(); starts[++count] = at) {
+    const BlockNumber block = block_in(queue_[at]);
+    buffers[count] = ReadBuffer(source_.table, block);
+    Page page = BufferGetPage(buffers[count]);
+    __builtin_prefetch(page);
+    for (; at < queue_.size() && block_in(queue_[at]) == block; ++at) {
+      __builtin_prefetch(pointer_at(page, at));
+    }
+  }
+  for (size_t i = 0; i < count; ++i) {
+    Page page = BufferGetPage(buffers[i]);
+    for (size_t at = starts[i]; at < starts[i + 1]; ++at) {
+      const char* row = page + ItemIdGetOffset(pointer_at(page, at)) % BLCKSZ;
+      __builtin_prefetch(row + SizeofHeapTupleHeader);
+      if (with_keys_) __builtin_prefetch(row + SizeofHeapTupleHeader + PG_CACHE_LINE_SIZE / 2);
+    }
+  }
+  for (size_t i = 0; i < count; ++i) {
+    if (i == 0 || !is_full()) fetch_from(buffers[i], starts[i + 1]);
+    ReleaseBuffer(buffers[i]);
+  }
 }
 
 // A TID may have been freed and reused since the index gave it. The snapshot cannot see such a row,
 // and keeps its page from being all-visible.
-void TableRows::fetch_page() {
-  CHECK_FOR_INTERRUPTS();
-  const BlockNumber block = block_in(queue_[next_]);
-  const Buffer buffer = ReadBuffer(source_.table, block);
+void TableRows::fetch_from(Buffer buffer, size_t end) {
   LockBuffer(buffer, BUFFER_LOCK_SHARE);
   ++pages_read_;
   Page page = BufferGetPage(buffer);
   // A serializable transaction must lock each row that it reads.
   const bool all_visible = PageIsAllVisible(page) && !source_.snapshot->takenDuringRecovery &&
                            !IsolationIsSerializable();
-
-  // The rows' cache misses overlap if they are all asked for first.
-  size_t end = next_;
-  for (; end < queue_.size() && block_in(queue_[end]) == block; ++end) {
-    const OffsetNumber offset = offset_of(tids_[static_cast<uint32_t>(queue_[end])]);
-    if (offset < FirstOffsetNumber || offset > PageGetMaxOffsetNumber(page)) continue;
-    __builtin_prefetch(page + ItemIdGetOffset(PageGetItemId(page, offset)) + SizeofHeapTupleHeader);
-  }
 
   HeapTupleData tuple;
   tuple.t_tableOid = RelationGetRelid(source_.table);
@@ -129,7 +158,7 @@ void TableRows::fetch_page() {
       reject(row);
     }
   }
-  UnlockReleaseBuffer(buffer);
+  LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
 }
 
 void TableRows::keep(uint32_t row, HeapTuple tuple) {
@@ -139,7 +168,7 @@ void TableRows::keep(uint32_t row, HeapTuple tuple) {
   TupleDesc layout = RelationGetDescr(source_.table);
   if (!deformed_.empty()) heap_deform_tuple(tuple, layout, deformed_.data(), deformed_nulls_.get());
   bool isnull = false;
-  const auto read = [&](AttrNumber column) {
+  const auto read = [&](AttrNumber column) __attribute__((always_inline)) {
     if (deformed_.empty() || column < 0) return heap_getattr(tuple, column, layout, &isnull);
     isnull = deformed_nulls_[column - 1];
     return deformed_[column - 1];

@@ -11,7 +11,7 @@
 #include "rtreebulk/entry.h"
 
 extern "C" {
-#include "storage/bufpage.h"
+#include "storage/buf.h"
 }
 
 namespace rtreebulk::pg {
@@ -50,7 +50,8 @@ class TableRows final : public Rows {
 
  private:
   void fetch_lot();
-  void fetch_page();
+  void fetch_pages();
+  void fetch_from(Buffer buffer, size_t end);
   void keep(uint32_t row, HeapTuple tuple);
 
   RowSource source_;
