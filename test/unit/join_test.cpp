@@ -5,6 +5,7 @@
 #include <iterator>
 #include <map>
 
+#include "instruction_sets.h"
 #include "model.h"
 #include "property.h"
 
@@ -118,10 +119,10 @@ PROPERTY(Join, EqualsBruteForceOnTinyNodes, 15, 300) {
   check_join(random, other, a);
 }
 
-PROPERTY(Join, EqualsBruteForceOnFullPages, 2, 1200) {
+PROPERTY(Join, EqualsBruteForceOnFullPagesInEachInstructionSet, 2, 900) {
   Model<D> a = Model<D>::grown(random, size, Limits::full_pages<D>());
   Model<D> b = Model<D>::grown(random, size, Limits::full_pages<D>());
-  check_join(random, a, b);
+  in_each_instruction_set([&] { check_join(random, a, b); });
 }
 
 PROPERTY(Join, ReachesAsFarAsAskedAndHardlyFurther, 10, 200) {

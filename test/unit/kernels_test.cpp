@@ -1,22 +1,10 @@
 // The vectorised loops against scalar code, in every instruction set that this processor has.
-#include <hwy/targets.h>
-
+#include "instruction_sets.h"
 #include "property.h"
 #include "rtreebulk/router.h"
 
 namespace rtreebulk::test {
 namespace {
-
-void in_each_instruction_set(const std::function<void()>& body) {
-  struct Restore {
-    ~Restore() { hwy::SetSupportedTargetsForTest(0); }
-  } const restore;
-  for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    hwy::SetSupportedTargetsForTest(target);
-    REQUIRE(std::string(kernels::instruction_set()) == hwy::TargetName(target));
-    body();
-  }
-}
 
 // A whole run of boxes, of which the first `count` are in use.
 template <int D>
