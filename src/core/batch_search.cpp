@@ -32,6 +32,10 @@ class BatchSearchOf final : public BatchSearch {
     out.starts.assign(1, 0);
     out.windows.clear();
     out.by_boxes = !batch_->has_boundless();
+    if (any_retired_ && depth_ > 0 && path_[depth_ - 1]->run_size > 0) {
+      path_[depth_ - 1]->buffer.remove(retired_);
+      path_[depth_ - 1]->of_run.remove(retired_);
+    }
     const size_t most_pairs = enough * kPairsPerEntry;
     while (out.tids.size() < enough && out.windows.size() < most_pairs) {
       if (depth_ == 0) {

@@ -202,8 +202,7 @@ TEST_F(OwnWindows, HitsComeInBoundedPortionsAndStopForRetiredWindows) {
     entries += hits.tids.size();
     std::ranges::fill(retired, 1);
   }
-  EXPECT_GT(entries, 0);
-  EXPECT_LE(entries, kRunLength * kRunLength);
+  EXPECT_EQ(entries, 1);
 }
 
 TEST(Join, ReadsNoOuterLeafThatIsFarFromTheInnerEntries) {

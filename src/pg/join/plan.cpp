@@ -21,8 +21,9 @@ List* in_safe_order(PlannerInfo* root, const List* infos) {
   };
   List* ordered = NIL;
   for (RestrictInfo* info : Each<RestrictInfo>(infos)) {
-    int at = list_length(ordered);
-    while (at > 0 && rank(info) < rank(static_cast<RestrictInfo*>(list_nth(ordered, at - 1)))) --at;
+    int at = 0;
+    for (RestrictInfo* placed : Each<RestrictInfo>(ordered))
+      at += rank(placed) <= rank(info) ? 1 : 0;
     ordered = list_insert_nth(ordered, at, info);
   }
   return ordered;
