@@ -100,7 +100,7 @@ SET row_security = off;
 SELECT access_errors();
 RESET row_security;
 
--- The join path applies the policies too, before any other condition.
+-- The join path reads a table with policies only through a plan that applies them first.
 RESET ROLE;
 CREATE FUNCTION is_allowed(kind int) RETURNS boolean STABLE COST 0.0001 LANGUAGE plpgsql AS $$
 BEGIN
@@ -110,6 +110,11 @@ END $$;
 SET ROLE regress_join_reader;
 SELECT join_verdict('SELECT a.id, b.id FROM a LEFT JOIN b ON ST_Intersects(a.geom, b.geom)
                      AND is_allowed(b.kind) AND is_allowed(b.kind + 0 * a.id)');
+RESET ROLE;
+ALTER TABLE a DISABLE ROW LEVEL SECURITY;
+SET ROLE regress_join_reader;
+SELECT join_verdict('SELECT a.id, b.id FROM b LEFT JOIN a ON ST_Intersects(a.geom, b.geom)
+                     AND is_allowed(b.kind + 0 * a.id)');
 RESET ROLE;
 REVOKE SELECT ON b FROM regress_join_reader;
 SET ROLE regress_join_reader;

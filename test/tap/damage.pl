@@ -157,6 +157,8 @@ for my $i (0 .. $#names) {
     my $all   = "SELECT count(*) FROM t$i WHERE geom && ST_MakeEnvelope(0, 0, 2000, 2000)";
     my %scans = (
         'index scan'   => "SELECT answer('$all', 'Index Scan')",
+        'search'       =>
+          "SELECT count(*) FROM rtree_search('i$i', ARRAY[ST_MakeEnvelope(0, 0, 2000, 2000)])",
         'bitmap scan'  => "SELECT answer('$all', 'Bitmap Index Scan')",
         'ordered scan' => "SELECT answer('SELECT count(*) FROM (SELECT FROM t$i "
           . "ORDER BY geom <-> ST_MakePoint(0, 0) OFFSET 0) AS sorted', 'Index Scan')",
@@ -165,8 +167,7 @@ for my $i (0 .. $#names) {
       for sort keys %scans;
 
     like(outcome($_), $either, "$name: $_")
-      for "SELECT count(*) FROM rtree_search('i$i', ARRAY[ST_MakeEnvelope(0, 0, 2000, 2000)])",
-      "SELECT count(*) FROM rtree_join('i$i', 'points_index', 'bbox')",
+      for "SELECT count(*) FROM rtree_join('i$i', 'points_index', 'bbox')",
       "SELECT count(*) FROM rtree_join('points_index', 'i$i', 'bbox')",
       "TRUNCATE sink; SELECT rtree_merge('sink_index', 'i$i', keep_source => true)",
       "SELECT rtree_stats('i$i')", "SELECT count(*) FROM rtree_nodes('i$i')",

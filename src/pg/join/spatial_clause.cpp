@@ -14,6 +14,7 @@ extern "C" {
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
 }
@@ -119,9 +120,15 @@ std::optional<SpatialClause> match_spatial_clause(PlannerInfo* root, RestrictInf
     if (contain_var_clause(static_cast<Node*>(list_nth(arguments, i)))) return std::nullopt;
   }
   spatial.kind = kind_of(info->clause, any_index);
-  if (spatial.kind == nullptr) return std::nullopt;
+  // As for the server's own scans, no index may answer the clause ahead of a policy: EXPLAIN would
+  // count the hidden rows in any box.
+  if (spatial.kind == nullptr || !restriction_is_securely_promotable(info, inner)) {
+    return std::nullopt;
+  }
   spatial.inner_index = index_on(root, inner, spatial.inner_key, spatial.kind->axes);
-  spatial.outer_index = index_on(root, outer, spatial.outer_key, spatial.kind->axes);
+  if (restriction_is_securely_promotable(info, outer)) {
+    spatial.outer_index = index_on(root, outer, spatial.outer_key, spatial.kind->axes);
+  }
   return spatial;
 }
 

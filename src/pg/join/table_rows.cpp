@@ -68,6 +68,7 @@ void TableRows::request(std::span<const uint8_t> wanted, bool with_keys) {
   size_t count = 0;
   for (uint32_t row = 0; row < tids_.size(); ++row) {
     queue_[count] = uint64_t{block_of(tids_[row])} << 32 | row;
+    row_of_entry(tids_[row]);  // Throws on damage.
     count += wanted[row] & static_cast<uint8_t>(is_absent(row));
   }
   queue_.resize(count);
