@@ -48,6 +48,14 @@ is_served_by(
     'SELECT geom <-> ST_Point(1, 1, 4326) FROM places_east ORDER BY 1 LIMIT 50',
     'nearest neighbours on the standby');
 
+is( $standby->sql(<<'SQL'), scanned($east, <<'ORACLE'), 'rtree_search and rtree_join work there');
+SELECT count(*) FROM rtree_search('places_east_geom', ARRAY[ST_MakeEnvelope(0, 0, 9, 9, 4326)]);
+SELECT count(*) FROM rtree_join('places_east_geom', 'places_east_geom', 'bbox') WHERE tid_a = tid_b;
+SQL
+SELECT count(*) FROM places_east WHERE geom && ST_MakeEnvelope(0, 0, 9, 9, 4326);
+SELECT count(*) FROM places_east;
+ORACLE
+
 $_->sql("SELECT rtree_check('places_east_geom', true)") for $east, $standby;
 $west->sql("SELECT rtree_check('places_west_geom_idx', true)");
 is($_->alarms, '', 'the log of ' . $_->name . ' is clean') for $west, $east, $standby;
