@@ -2,6 +2,7 @@
 #include "pg/build.h"
 
 #include <fcntl.h>
+#include <unistd.h>
 
 #include <string>
 #include <vector>
@@ -179,7 +180,8 @@ class SharedBuild {
   std::vector<std::unique_ptr<TempFile>> files_;
 };
 
-// The server's own choice, but for its rule of 32 MB a worker, which suits a merge sort.
+// The server's own choice, but for its rule of 32 MB a worker, which suits a merge sort. The leader
+// works too, and processes that have to share a core only slow each other down.
 int workers_wanted(Relation heap, Relation index) {
   constexpr int kLeastKilobytesEach = 512;
   if (IsInParallelMode() || !ActiveSnapshotSet() || RelationGetNumberOfBlocks(heap) == 0) return 0;
@@ -189,7 +191,9 @@ int workers_wanted(Relation heap, Relation index) {
                     PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
   const int workers = plan_create_index_workers(RelationGetRelid(heap), RelationGetRelid(index));
   AtEOXact_GUC(true, level);
-  return std::min(workers, most);
+  const int spare_cores = std::max(1, static_cast<int>(sysconf(_SC_NPROCESSORS_ONLN)) - 1);
+  const bool set_by_user = RelationGetParallelWorkers(heap, -1) >= 0;
+  return std::min({workers, most, set_by_user ? workers : spare_cores});
 }
 
 // Leaves the context without a segment if there is no shared memory to be had.
