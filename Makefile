@@ -16,7 +16,9 @@ ISOLATION_OPTS = --inputdir=test/isolation --load-extension=postgis --load-exten
 WARNINGS = -Wall -Wextra -Wno-unused-parameter $(if $(WERROR),-Werror)
 CORE_FLAGS = -std=c++20 -Iinclude -Isrc -fno-strict-aliasing $(WARNINGS)
 CORE_LIBS = -lhwy_contrib -lhwy
-PG_CXXFLAGS = $(CORE_FLAGS) -fvisibility=hidden -MMD -MP
+# Line numbers only: variables for a debugger (DEBUG_LEVEL=2) take half as long again to compile.
+DEBUG_LEVEL ?= 1
+PG_CXXFLAGS = $(CORE_FLAGS) -g$(DEBUG_LEVEL) -fvisibility=hidden -MMD -MP
 SHLIB_LINK = $(CORE_LIBS) -lstdc++
 EXTRA_CLEAN = $(OBJS:.o=.d) build
 
