@@ -2,8 +2,8 @@
 //
 // A page holds either entries or links, as columns, in runs of kRunLength. A table at its start has
 // one box for each run, so a probe tests the table and then only the runs that it hits. Entry pages
-// drop what their entries do not need, without loss: the upper bounds of points, the columns of a
-// missing axis, the high bytes of a short extent or of a small TID.
+// drop what their entries do not need, without loss: all but a bit of a point's upper bounds, the
+// columns of a missing axis, the high bytes of a short extent or of a small TID.
 #pragma once
 
 #include <array>

@@ -29,7 +29,7 @@ class Needs {
     for (int d = 0; d < D; ++d) {
       AxisCoding coding = AxisCoding::kInterval;
       if (long_[d] * one_long_in <= count_) coding = AxisCoding::kShort;
-      if (steps_[d] == 0) coding = AxisCoding::kPoint;
+      if (steps_[d] <= 1) coding = AxisCoding::kPoint;
       if (absent_[d] == count_) coding = AxisCoding::kAbsent;
       codings |= static_cast<unsigned>(coding) << (2 * d);
     }
@@ -90,9 +90,13 @@ void encode(const Layout<D>& layout, std::span<const Item> items, PageImage& ima
       if (coding == AxisCoding::kAbsent) continue;
       std::byte* lo = start + layout.axis[d];
       std::byte* hi = lo + kRunLength * sizeof(float);
+      RunMask rounded = 0;
       for (size_t i = 0; i < run.size(); ++i) {
         const Box<D>& box = run[i].box;
         put(lo, i, box.lo[d]);
+        if (coding == AxisCoding::kPoint) {
+          put(hi, 0, rounded |= coding::steps_between(box.lo[d], box.hi[d]) << i);
+        }
         if (coding == AxisCoding::kInterval) put(hi, i, box.hi[d]);
         if (coding != AxisCoding::kShort) continue;
         uint32_t steps = coding::steps_between(box.lo[d], box.hi[d]);

@@ -17,6 +17,20 @@ constexpr auto kAbsentHi = column_of(kInfinity);
 
 const float* floats_at(const std::byte* bytes) { return reinterpret_cast<const float*>(bytes); }
 
+constexpr std::array<RunMask, kRunLength> kBits = [] {
+  std::array<RunMask, kRunLength> bits{};
+  for (size_t i = 0; i < kRunLength; ++i) bits[i] = RunMask{1} << i;
+  return bits;
+}();
+
+void widen_points(const float* __restrict lo, float* __restrict hi) {
+  RunMask rounded = 0;
+  std::memcpy(&rounded, lo + kRunLength, sizeof rounded);
+  for (size_t i = 0; i < kRunLength; ++i) {
+    hi[i] = coding::step_up(lo[i], (rounded & kBits[i]) != 0 ? 1 : 0);
+  }
+}
+
 // The version comes first, since another version may give the rest another meaning.
 LinkHeader checked_link_header(const std::byte* page, BlockNo block, int dimensions) {
   LinkHeader header;
@@ -65,13 +79,13 @@ void read_items(const PageView<D>& page, BlockNo block, std::vector<Item>& out, 
 
 template <int D>
 Layout<D>::Layout(PageKind kind, uint8_t codings) : kind(kind), codings(codings) {
-  constexpr std::array<size_t, 4> kAxisBytes{8, 4, 0, 6};
+  constexpr std::array<size_t, 4> kAxisBits{64, 33, 0, 48};
   const bool links = coding::holds_links(kind);
   table = sizeof(PageHead) + (links ? sizeof(LinkHeader) : 0);
   payload = 0;
   for (int d = 0; d < D; ++d) {
     axis[d] = payload;
-    payload += kRunLength * kAxisBytes[static_cast<size_t>(coding(d))];
+    payload += kRunLength / 8 * kAxisBits[static_cast<size_t>(coding(d))];
   }
   const size_t tid_bytes = kind == PageKind::kNarrowEntries ? 4 : 6;
   run_bytes = payload + kRunLength * (links ? sizeof(StoredLink) : tid_bytes);
@@ -165,7 +179,8 @@ void PageView<D>::load(size_t index, Run<D>& run) const {
         columns.hi[d] = columns.lo[d] + kRunLength;
         break;
       case AxisCoding::kPoint:
-        columns.hi[d] = columns.lo[d];
+        widen_points(columns.lo[d], run.widened_[d].data());
+        columns.hi[d] = run.widened_[d].data();
         break;
       case AxisCoding::kAbsent:
         columns.lo[d] = kAbsentLo.data();

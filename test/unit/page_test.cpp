@@ -123,9 +123,10 @@ TEST(Page, EveryCombinationOfCodingsIsChosenAndFillsAPage) {
       entries[i].tid = tid_of_row(i + (wanted.kind == PageKind::kWideEntries ? kFirstWideRow : 0));
       for (int d = 0; d < 4; ++d) {
         const auto lo = static_cast<float>(1000 + i) * (d % 2 == 0 ? 1.0F : -1.0F);
+        const float point = (i + d) % 3 == 0 ? lo : std::nextafter(lo, kInfinity);
         const auto coding = static_cast<size_t>(wanted.coding(d));
         entries[i].box.lo[d] = wanted.coding(d) == AxisCoding::kAbsent ? -kInfinity : lo;
-        entries[i].box.hi[d] = std::array{lo + 500, lo, kInfinity, lo + 1}[coding];
+        entries[i].box.hi[d] = std::array{lo + 500, point, kInfinity, lo + 1}[coding];
       }
     }
     const Layout<4> given = round_trip<4>(std::span(entries).first(wanted.capacity()));

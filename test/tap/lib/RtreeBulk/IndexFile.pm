@@ -25,7 +25,7 @@ my %PAGE_FIELDS = (
     run_east => [ 88, 'f' ],
     links    => [ 40, 'a8128' ],
 );
-my %ENTRY_FIELDS = (x => [ 328, 'f' ], y => [ 456, 'f' ], tid => [ 584, 'L' ]);
+my %ENTRY_FIELDS = (x => [ 328, 'f' ], y => [ 460, 'f' ], tid => [ 592, 'L' ]);
 my %LINK_FIELDS  = (
     block  => [ 0,  'L' ],
     stamp  => [ 4,  'L' ],
