@@ -16,6 +16,8 @@ IndexBulkDeleteResult* delete_dead_entries(IndexVacuumInfo* info, IndexBulkDelet
                                            IndexBulkDeleteCallback is_dead, void* state);
 IndexBulkDeleteResult* clean_up_after_vacuum(IndexVacuumInfo* info, IndexBulkDeleteResult* stats);
 
+// An index scan returns up to about this many rows at a time in table order.
+inline constexpr size_t kLargestBatch = 2048;
 IndexScanDesc begin_scan(Relation index, int keys, int order_bys);
 void rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey order_bys, int order_by_count);
 bool get_tuple(IndexScanDesc scan, ScanDirection direction);

@@ -13,6 +13,19 @@ extern "C" {
 }
 
 namespace rtreebulk::pg {
+namespace {
+
+// The rows of one batch come in table order, as a bitmap scan's do. The planner takes the square of
+// this for the share of random reads that is saved, and this is the share that it grants a bitmap.
+double correlation_of_batches(const IndexOptInfo* index, Selectivity selectivity) {
+  const double rows = std::min<double>(selectivity * index->rel->tuples, kLargestBatch);
+  const double density = std::min(1.0, rows / std::max(1U, index->rel->pages));
+  const double saving = 1 - seq_page_cost / std::max({random_page_cost, seq_page_cost, 1e-9});
+  // Rows that share pages save less: the planner would take them for neighbours.
+  return density < 1 ? std::sqrt(saving * std::sqrt(density)) : 0;
+}
+
+}  // namespace
 
 void estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count, Cost* startup_cost,
                    Cost* total_cost, Selectivity* selectivity, double* correlation, double* pages) {
@@ -41,7 +54,7 @@ void estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count, Cost* 
   }
 
   *selectivity = costs.indexSelectivity;
-  *correlation = 0;
+  *correlation = path->indexorderbys != NIL ? 0 : correlation_of_batches(index, *selectivity);
   // The number of workers follows the pages, and an ordered scan cannot be shared.
   *pages = path->indexorderbys != NIL ? 0 : costs.numIndexPages;
 }

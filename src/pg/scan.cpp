@@ -55,10 +55,10 @@ class SearchOf final : public Search {
       } else if (stage_ == Stage::kWindow && next_batch()) {
         break;
       }
-      if (!next_stage()) return false;
+      has_ended_ = !next_stage();
+      if (has_ended_) return false;
     }
-    // Not before the first row, which is all that EXISTS wants.
-    if (position_ % kPrefetchedRows == 1 && tids_.size() > position_ + 1) {
+    if (position_ % kPrefetchedRows == (expects_to_end_ ? 0 : 1) && tids_.size() > position_ + 1) {
       prefetch_rows(scan_->heapRelation, std::span(tids_).subspan(position_));
     }
     scan_->xs_heaptid = row_of_entry(tids_[position_++]);
@@ -85,7 +85,6 @@ class SearchOf final : public Search {
 
  private:
   enum class Stage : uint8_t { kNone, kWindow, kNearest };
-  static constexpr size_t kLargestBatch = 2048;
 
   [[nodiscard]] bool is_ordered() const { return scan_->numberOfOrderBys > 0; }
 
@@ -124,7 +123,8 @@ class SearchOf final : public Search {
     repeats_ = repeats;
     tids_.clear();
     position_ = 0;
-    batch_size_ = 1;
+    expects_to_end_ = std::exchange(has_ended_, false);
+    batch_size_ = expects_to_end_ ? kLargestBatch : 1;
     stage_ = Stage::kNone;
     stages_begun_ = 0;
     started = true;
@@ -217,6 +217,10 @@ class SearchOf final : public Search {
   std::vector<Tid> tids_;
   size_t position_ = 0;
   size_t batch_size_ = 1;
+  // EXISTS wants one row, so little is done ahead of it, unless the scan before was read to its
+  // end.
+  bool has_ended_ = false;
+  bool expects_to_end_ = false;
   std::vector<ItemPointerData> pointers_;
 };
 
