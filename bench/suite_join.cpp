@@ -158,7 +158,7 @@ Cases join_cases() {
       {"boxes", "segments with segments on &&", on_segments(kAllRivers, measure_boxes)},
       {"intersects", "the same on ST_Intersects", on_segments(500'000, measure_intersects)},
       {"dwithin", "points with segments on ST_DWithin", on_segments(500'000, measure_dwithin)},
-      {"regions", "points in large polygons", on_segments(500'000, measure_polygons)},
+      {"regions", "points in large polygons", on_segments(kAllRivers, measure_polygons)},
       {"shapes", "filters, LIMIT, LEFT JOIN, EXISTS, NOT EXISTS, one index",
        on_segments(100'000, measure_shapes)},
   };
