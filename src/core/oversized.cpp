@@ -53,7 +53,8 @@ size_t set_oversized_aside(std::span<Entry<D>> entries, size_t parts) {
     together.add(entry.box);
   }
   if (count < 2 || count * 2 > entries.size() || widening <= reach(together)) return entries.size();
-  std::ranges::partition(entries, [&](const Entry<D>& e) { return !limit.exceeded_by(e.box); });
+  std::partition(entries.begin(), entries.end(),
+                 [&](const Entry<D>& e) { return !limit.exceeded_by(e.box); });
   return entries.size() - count;
 }
 

@@ -41,7 +41,7 @@ cmp_ok($old->sql(q{SELECT buffered_entries FROM "R tree".rtree_stats('public.ear
 my $window  = 'gis.ST_MakeEnvelope(10, 10, 20, 20)';
 my %queries = (
     early_geom_idx => "gis.ST_Intersects(geom, $window)",
-    early_nd       => 'gis.ST_3DDWithin(geom, gis.ST_MakePoint(9, 9, 3), 4)',
+    early_nd       => 'geom OPERATOR(gis.&&&) gis.ST_Expand(gis.ST_MakePoint(9, 9, 3), 4)',
     early_geog     => 'gis.ST_DWithin(geog, gis.ST_MakePoint(9, 9)::gis.geography, 300000)',
     early_shifted  => 'id > 10 AND gis.ST_Translate(geom, 100, 0) OPERATOR(gis.&&) '
       . "gis.ST_Translate($window, 100, 0)",
