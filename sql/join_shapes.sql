@@ -60,6 +60,12 @@ SELECT join_verdict(format('SELECT n, (SELECT sum(a.id # b.id) FROM %s a JOIN b 
                             FROM generate_series(0, 4) n', outer_table))
 FROM unnest('{a, bare}'::text[]) outer_table;
 
+-- A filter on a computed column of a subquery is on a placeholder, which only a plan below computes.
+SELECT outer_table, join_verdict(format(
+  'SELECT a.id, s.id FROM %s a LEFT JOIN (SELECT id, geom, coalesce(kind, 0) AS c FROM b) s
+   ON a.geom && s.geom WHERE s.c > 2', outer_table)) ~ expected
+FROM (VALUES ('a', '^ok: Inner'), ('bare', '^ok: ')) cases(outer_table, expected);
+
 -- A generic plan, used again after its tables have changed.
 SET plan_cache_mode = force_generic_plan;
 SET enable_nestloop = off;

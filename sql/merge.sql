@@ -63,6 +63,10 @@ SELECT twins_differ(), health('dst_idx');
 SELECT refusal($$rtree_merge('dst_idx', 'made_idx')$$),
        refusal($$rtree_merge('made_idx', 'dst_idx', true)$$);
 
+REFRESH MATERIALIZED VIEW made WITH NO DATA;
+CREATE INDEX made_empty_idx ON made USING rtreebulk (geom);
+SELECT refusal($$rtree_merge('dst_idx', 'made_empty_idx', true)$$);
+
 -- With little memory the rows move in several rounds: with every other one dead, the map of TIDs
 -- takes 16 bytes a row.
 SELECT twins_of(60000, 'a_point(i)', 3000, 'ST_Translate(a_point(i), 500, 0)');

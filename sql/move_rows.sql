@@ -32,6 +32,12 @@ SELECT tables('id int, geom geometry',
               'CREATE INDEX @dst_idx ON @dst USING rtreebulk (ring)');
 SELECT move_verdict();
 
+-- Setting the SRID leaves the source's own value alone, also a large one.
+SELECT tables('id int, geom geometry', 'id int, geom geometry(Geometry, 3857)',
+              'UPDATE @src SET geom = ST_Buffer(geom, 1) WHERE id < 9');
+SELECT rows_moved FROM rtree_merge('dst_idx', 'src_idx', keep_source => true);
+SELECT difference(contents('twin_src'), contents('src'));
+
 -- Toasted values are copied, and outlive the source's.
 SELECT tables('id int, geom geometry, essay text', 'id int, geom geometry, essay text', $$
   UPDATE @src SET geom = ST_Buffer(geom, 1, 500),
@@ -77,6 +83,14 @@ BEGIN
 END $$;
 SELECT with_constraint('ALTER TABLE @dst ADD CHECK (is_first_at(geom)) NOT VALID;
                         INSERT INTO @src VALUES (0, ''POINT(-1 -1)''), (0, ''POINT(-1 -1)'')');
+
+-- So does the condition of a trigger.
+CREATE FUNCTION rows_at(place geometry) RETURNS bigint LANGUAGE plpgsql SET enable_seqscan = off
+AS 'BEGIN RETURN (SELECT count(*) FROM dst WHERE geom && place); END';
+CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE ''taken''; END';
+SELECT with_constraint('INSERT INTO @src VALUES (0, ''POINT(-1 -1)''), (0, ''POINT(-1 -1)'');
+                        CREATE TRIGGER second AFTER INSERT ON @dst FOR EACH ROW
+                        WHEN (rows_at(NEW.geom) = 2) EXECUTE FUNCTION refuse()');
 
 -- Foreign keys, in every direction.
 CREATE TABLE known AS SELECT generate_series(-1500, 1499) AS id;

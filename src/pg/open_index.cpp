@@ -98,14 +98,22 @@ void close_index(const OpenIndex& opened) {
 void require_index_usable_by_old_snapshots(const OpenIndex& opened) {
   if (!IsolationUsesXactSnapshot() || !opened.index->rd_index->indcheckxmin) return;
   const TransactionId built_by = HeapTupleHeaderGetXmin(opened.index->rd_indextuple->t_data);
-  if (TransactionIdIsCurrentTransactionId(built_by) ||
+  if (!TransactionIdIsCurrentTransactionId(built_by) &&
       !XidInMVCCSnapshot(built_by, GetTransactionSnapshot())) {
     return;
   }
   ereport(ERROR, errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
           errmsg("index \"%s\" is newer than this transaction's snapshot",
                  RelationGetRelationName(opened.index)),
-          errhint("Retry the transaction."));
+          errhint("Use the index in a transaction that starts after its build has committed."));
+}
+
+void require_populated(const OpenIndex& opened) {
+  if (RelationIsScannable(opened.table)) return;
+  ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+          errmsg("materialized view \"%s\" has not been populated",
+                 RelationGetRelationName(opened.table)),
+          errhint("Use the REFRESH MATERIALIZED VIEW command."));
 }
 
 void require_select_on_indexed_columns(const OpenIndex& opened) {

@@ -29,6 +29,8 @@ void close_index(const OpenIndex& opened);
 // An index that was built over updated rows lacks their older versions. Raises a serialization
 // failure if this transaction's snapshot may still see those.
 void require_index_usable_by_old_snapshots(const OpenIndex& opened);
+// Refuses a materialized view that is WITH NO DATA.
+void require_populated(const OpenIndex& opened);
 
 // Requires SELECT on the table, or on every column that the index's key and predicate use.
 void require_select_on_indexed_columns(const OpenIndex& opened);

@@ -113,11 +113,7 @@ void require_readable(const OpenIndex& opened) {
             errmsg("table \"%s\" does not use the heap access method", name),
             errhint("Write the query in plain SQL."));
   }
-  if (!RelationIsScannable(opened.table)) {
-    ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-            errmsg("materialized view \"%s\" has not been populated", name),
-            errhint("Use the REFRESH MATERIALIZED VIEW command."));
-  }
+  require_populated(opened);
 }
 
 }  // namespace

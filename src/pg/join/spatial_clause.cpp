@@ -22,9 +22,10 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
-// The join fetches user columns, ctid and tableoid.
+// The join fetches user columns, ctid and tableoid, and computes no placeholder.
 bool needs_more_than_columns(Node* node, void* context) {
   if (node == nullptr) return false;
+  if (IsA(node, PlaceHolderVar)) return true;
   if (!IsA(node, Var)) return compat::walk_expression(node, needs_more_than_columns, context);
   const AttrNumber column = reinterpret_cast<Var*>(node)->varattno;
   return column <= 0 && column != SelfItemPointerAttributeNumber &&

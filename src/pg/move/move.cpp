@@ -112,6 +112,7 @@ Move begin_move(const char* function, Oid source_index, Oid target_index, bool k
   if (source < target) open_target();
 
   require_table_privileges(source, target, keeps_source);
+  require_populated(move.source);
   require_same_operator_class(move);
   move.columns = match_columns(move.source.table, move.target.table);
   require_insert_on_filled_columns(move);

@@ -17,14 +17,33 @@ bool is_plain(Relation table) {
          !compat::has_virtual_columns(RelationGetDescr(table));
 }
 
+bool is_volatile(const char* stored_expression) {
+  return stored_expression != nullptr &&
+         contain_volatile_functions(static_cast<Node*>(stringToNode(stored_expression)));
+}
+
 bool has_volatile_check(Relation table) {
   const TupleConstr* constraints = RelationGetDescr(table)->constr;
   for (int i = 0; constraints != nullptr && i < constraints->num_check; ++i) {
-    if (contain_volatile_functions(static_cast<Node*>(stringToNode(constraints->check[i].ccbin)))) {
-      return true;
-    }
+    if (is_volatile(constraints->check[i].ccbin)) return true;
   }
   return false;
+}
+
+// An AFTER trigger waits until the end, but its WHEN clause does not.
+bool has_volatile_condition(const TriggerDesc* triggers) {
+  for (int i = 0; triggers != nullptr && i < triggers->numtriggers; ++i) {
+    if (is_volatile(triggers->triggers[i].tgqual)) return true;
+  }
+  return false;
+}
+
+// A domain's checks are not part of the expression that makes its value.
+bool may_run_volatile_code(List* projection) {
+  for (int i = 0; i < list_length(projection); ++i) {
+    if (IsA(static_cast<TargetEntry*>(list_nth(projection, i))->expr, CoerceToDomain)) return true;
+  }
+  return contain_volatile_functions_not_nextval(reinterpret_cast<Node*>(projection));
 }
 
 ResultRelInfo* open_result(EState* estate, Relation table) {
@@ -52,9 +71,8 @@ bool can_move_in_bulk(const Move& move) {
           !(on_source->trig_delete_before_row || on_source->trig_delete_before_statement)) &&
          (on_target == nullptr ||
           !(on_target->trig_insert_before_row || on_target->trig_insert_before_statement)) &&
-         !contain_volatile_functions_not_nextval(
-             reinterpret_cast<Node*>(move.columns.projection)) &&
-         !has_volatile_check(target);
+         !has_volatile_condition(on_source) && !has_volatile_condition(on_target) &&
+         !may_run_volatile_code(move.columns.projection) && !has_volatile_check(target);
 }
 
 RowMover::RowMover(const Move& move, MovingRows& rows, bool fills_index)
@@ -139,6 +157,8 @@ void RowMover::convert(TupleTableSlot* from, TupleTableSlot* to) {
   // A row from before an ADD COLUMN is short, and only its own table knows the missing values.
   if (!move_.columns.same_layout ||
       HeapTupleHeaderGetNatts(stored->t_data) != RelationGetNumberOfAttributes(table)) {
+    // PostGIS sets a column's SRID in place, which must not be on the source's page.
+    ExecMaterializeSlot(from);
     projection_->pi_exprContext->ecxt_scantuple = from;
     from = ExecProject(projection_);
   }
