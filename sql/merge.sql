@@ -10,6 +10,11 @@ SELECT move_verdict(), health('dst_idx');
 SELECT twins_of(9000, 'a_point(i)', 9000, 'a_point(i)');
 SELECT move_verdict(), health('dst_idx'), leaf_fill > 0.8 FROM rtree_stats('dst_idx');
 
+-- A few scattered rows wait in buffers, and leave the leaves alone.
+SELECT twins_of(200, 'a_point(i)', 9000, 'a_point(i)');
+SELECT move_verdict(), health('dst_idx');
+SELECT buffered_entries FROM rtree_stats('dst_idx');
+
 -- Every pair of heights, with NULL and EMPTY rows. The low fillfactor makes deep trees of few rows.
 CREATE FUNCTION sized(src_rows int, dst_rows int) RETURNS text LANGUAGE plpgsql AS $$
 BEGIN

@@ -31,6 +31,11 @@ class BufferedInsertion {
   // Moves the inbox into the root's buffer and publishes.
   void drain_inbox();
 
+  // Adds entries under an open twig, without publishing.
+  void add_to(InnerNode<D>& twig, std::span<Entry<D>> entries) {
+    push(twig, entries, Source::kBuffer);
+  }
+
   // Empties buffers down to the leaves and publishes. False if it stopped early, after `twigs`
   // twigs.
   bool empty_all(uint64_t twigs);
@@ -58,5 +63,16 @@ class BufferedInsertion {
   // transaction from paying for all the twigs that fill up at the same time.
   int64_t allowance_ = 0;
 };
+
+// Where a merge or a migration puts entries that are so few that each would rewrite a leaf of its
+// own.
+enum class Stragglers : uint8_t {
+  kIntoLeaves,  // As in their papers.
+  kIntoBuffers,
+};
+
+template <int D>
+void add_to_twig(Draft<D>& draft, InnerNode<D>& twig, std::span<Entry<D>> entries,
+                 Stragglers stragglers);
 
 }  // namespace rtreebulk

@@ -12,8 +12,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "rtreebulk/buffers.h"
 #include "rtreebulk/tid_map.h"
-#include "rtreebulk/tree.h"
 
 namespace rtreebulk {
 
@@ -41,6 +41,6 @@ uint64_t fingerprint(const Entry<D>& entry) {
 // holds both writer locks. If it throws, the receiving tree is valid and has some of the entries.
 template <int D>
 MergeCounts merge_trees(Tree<D>& receiving, const Tree<D>& giving, const TidMap& moved,
-                        size_t queue_bytes);
+                        size_t queue_bytes, Stragglers stragglers = Stragglers::kIntoLeaves);
 
 }  // namespace rtreebulk

@@ -8,13 +8,14 @@
 
 #include <span>
 
-#include "rtreebulk/draft.h"
+#include "rtreebulk/buffers.h"
 
 namespace rtreebulk {
 
-// Reorders the entries, puts them into the leaves and publishes. If it throws, the tree is valid
+// Reorders the entries, adds them under the twigs and publishes. If it throws, the tree is valid
 // and has some of them.
 template <int D>
-void insert_together(Draft<D>& draft, std::span<Entry<D>> entries);
+void insert_together(Draft<D>& draft, std::span<Entry<D>> entries,
+                     Stragglers stragglers = Stragglers::kIntoLeaves);
 
 }  // namespace rtreebulk

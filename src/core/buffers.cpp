@@ -163,7 +163,22 @@ bool BufferedInsertion<D>::empty_subtree(InnerNode<D>& node, uint64_t& twigs) {
   return true;
 }
 
-#define INSTANTIATE(D) template class BufferedInsertion<D>;
+template <int D>
+void add_to_twig(Draft<D>& draft, InnerNode<D>& twig, std::span<Entry<D>> entries,
+                 Stragglers stragglers) {
+  constexpr size_t kStoredForEach = 8;
+  if (entries.empty()) return;
+  if (stragglers == Stragglers::kIntoBuffers &&
+      entries.size() * kStoredForEach <= weight_of(twig.children)) {
+    BufferedInsertion<D>(draft, Laziness::kWhenSpread).add_to(twig, entries);
+  } else {
+    add_to_leaves(draft, twig, entries);
+  }
+}
+
+#define INSTANTIATE(D)                 \
+  template class BufferedInsertion<D>; \
+  template void add_to_twig<D>(Draft<D>&, InnerNode<D>&, std::span<Entry<D>>, Stragglers);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 
 }  // namespace rtreebulk

@@ -6,7 +6,6 @@
 
 #include "rtreebulk/draft.h"
 #include "rtreebulk/merge_criteria.h"
-#include "rtreebulk/repack.h"
 #include "rtreebulk/sample.h"
 #include "rtreebulk/split.h"
 
@@ -19,10 +18,12 @@ constexpr size_t kJudgedEntries = 64;
 template <int D>
 class TreeMerging {
  public:
-  TreeMerging(Tree<D>& receiving, const Tree<D>& giving, const TidMap& moved, size_t queue_bytes)
+  TreeMerging(Tree<D>& receiving, const Tree<D>& giving, const TidMap& moved, size_t queue_bytes,
+              Stragglers stragglers)
       : receiving_(receiving),
         giving_(giving),
         moved_(moved),
+        stragglers_(stragglers),
         // Each node on a path holds a queue, in vectors that may be half empty.
         queue_limit_(std::max<size_t>(1, queue_bytes / 4 / sizeof(Entry<D>))) {}
 
@@ -81,7 +82,7 @@ class TreeMerging {
     waiting_.insert(waiting_.end(), queue.subtrees.begin(), queue.subtrees.end());
 
     if (node.level == kTwigLevel) {
-      add_to_leaves<D>(draft, node, {}, std::move(queue.entries));
+      add_to_twig<D>(draft, node, queue.entries, stragglers_);
     } else if (node.children.empty()) {
       draft.packer().pack(queue.entries, below(node.level), to.local);
     } else {
@@ -201,6 +202,7 @@ class TreeMerging {
   Tree<D>& receiving_;
   const Tree<D>& giving_;
   const TidMap& moved_;
+  Stragglers stragglers_;
   size_t queue_limit_;
   Links waiting_;  // For the next pass.
   MergeCounts counts_;
@@ -210,12 +212,12 @@ class TreeMerging {
 
 template <int D>
 MergeCounts merge_trees(Tree<D>& receiving, const Tree<D>& giving, const TidMap& moved,
-                        size_t queue_bytes) {
-  return TreeMerging<D>(receiving, giving, moved, queue_bytes).run();
+                        size_t queue_bytes, Stragglers stragglers) {
+  return TreeMerging<D>(receiving, giving, moved, queue_bytes, stragglers).run();
 }
 
 #define INSTANTIATE(D) \
-  template MergeCounts merge_trees<D>(Tree<D>&, const Tree<D>&, const TidMap&, size_t);
+  template MergeCounts merge_trees<D>(Tree<D>&, const Tree<D>&, const TidMap&, size_t, Stragglers);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 
 }  // namespace rtreebulk

@@ -12,6 +12,7 @@ namespace rtreebulk::test {
 namespace {
 
 constexpr size_t kPlentyOfMemory = size_t{1} << 26;
+constexpr std::array kStragglers{Stragglers::kIntoLeaves, Stragglers::kIntoBuffers};
 
 // Gives the giving tree's rows that stay alive new TIDs in the receiving table.
 template <int D>
@@ -26,9 +27,11 @@ struct Merger {
     moved.seal();
   }
 
-  MergeCounts run(size_t queue_bytes = kPlentyOfMemory) {
+  MergeCounts run(size_t queue_bytes = kPlentyOfMemory,
+                  Stragglers stragglers = Stragglers::kIntoLeaves) {
     const WriterLock lock(receiving.store);
-    const MergeCounts counts = merge_trees(receiving.tree, giving.tree, moved, queue_bytes);
+    const MergeCounts counts =
+        merge_trees(receiving.tree, giving.tree, moved, queue_bytes, stragglers);
     const FailurePause pause;
     receiving.regular().insert(receiving.regular().end(), arriving.begin(), arriving.end());
     return counts;
@@ -53,7 +56,7 @@ void merge_random_pair(Random& random, size_t size, const Limits& limits) {
   if (random.one_in(4)) receiving.next_row += kFirstWideRow;
   Merger<D> merger(receiving, giving, random.one_in(2) ? giving.draw_dead(random) : nullptr);
   const uint64_t giving_writes = giving.store.writes;
-  const MergeCounts counts = merger.run(random.magnitude(size * 200));
+  const MergeCounts counts = merger.run(random.magnitude(size * 200), random.pick(kStragglers));
 
   receiving.check_without_strays();
   receiving.check_queries(random, 4);
@@ -81,7 +84,9 @@ PROPERTY(Merge, AFailureLeavesAValidTreeWithAllOldEntries, 2, 25) {
       Model<D> receiving = before;
       const Tid first_new = tid_of_row(receiving.next_row);
       Merger<D> merger(receiving, giving, nullptr);
-      if (!run_with_fault(receiving.store, fault, spared, [&] { merger.run(2000); })) break;
+      if (!run_with_fault(receiving.store, fault, spared,
+                          [&] { merger.run(2000, Stragglers::kIntoBuffers); }))
+        break;
       receiving.remove([&](Tid tid) { return tid >= first_new; });
       receiving.sweep();
       receiving.check_without_strays();
@@ -140,7 +145,7 @@ PROPERTY(Migration, ChangesEachNodeAtMostOnce, 20, 800) {
   {
     const WriterLock lock(model.store);
     Draft<D> draft(model.tree, Shelf::kRegular);
-    insert_together<D>(draft, entries);
+    insert_together<D>(draft, entries, random.pick(kStragglers));
     REQUIRE(draft.counts().nodes_written <= nodes + 1);
   }
   model.check_without_strays();

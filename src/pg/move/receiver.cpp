@@ -50,7 +50,7 @@ class MergingReceiver final : public Receiver<D> {
     const WriterLock second(giving_first ? receiving_store : giving_store);
     Tree<D> receiving(receiving_store, limits_of<D>(move_.target.index, share_));
     const Tree<D> giving(giving_store, limits_of<D>(move_.source.index));
-    return merge_trees(receiving, giving, moved_, share_);
+    return merge_trees(receiving, giving, moved_, share_, Stragglers::kIntoBuffers);
   }
 
   const Move& move_;
@@ -81,7 +81,7 @@ class MigratingReceiver final : public Receiver<D> {
     const WriterLock lock(store);
     Tree<D> tree(store, limits_of<D>(move_.target.index, share_));
     Draft<D> draft(tree, Shelf::kRegular);
-    insert_together(draft, entries_.items());
+    insert_together(draft, entries_.items(), Stragglers::kIntoBuffers);
     counts.entries_inserted += entries_.size();
     entries_.clear();
   }
