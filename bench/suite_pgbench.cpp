@@ -34,7 +34,8 @@ class ScratchFolder {
   std::string path_;
 };
 
-// Reads the logs of single transactions, whose third field is the latency in microseconds.
+// Reads the logs of single transactions: the client, a count, and the latency in microseconds. A
+// client's first ones load PostGIS and the extension, which is no wait for the index.
 Values read_logs(const ScratchFolder& folder, long seconds) {
   double transactions = 0;
   double longest = 0;
@@ -42,7 +43,8 @@ Values read_logs(const ScratchFolder& folder, long seconds) {
     if (entry.path().extension() == ".sql") continue;
     std::ifstream log(entry.path());
     for (std::string line; std::getline(log, line); ++transactions) {
-      longest = std::max(longest, std::stod(split(line, ' ').at(2)));
+      const Names fields = split(line, ' ');
+      if (std::stol(fields.at(1)) > 20) longest = std::max(longest, std::stod(fields.at(2)));
     }
   }
   if (transactions == 0) throw std::runtime_error("pgbench logged no transaction");
