@@ -2,6 +2,7 @@
 
 #include "pg/access_method.h"
 #include "pg/guard.h"
+#include "pg/keys.h"
 #include "pg/pending.h"
 
 extern "C" {
@@ -93,6 +94,15 @@ OpenIndex open_index(Oid index, LOCKMODE table_lock, LOCKMODE index_lock) {
 void close_index(const OpenIndex& opened) {
   index_close(opened.index, NoLock);
   table_close(opened.table, NoLock);
+}
+
+const char* qualified_name_of(Relation table) {
+  return quote_qualified_identifier(get_namespace_name(RelationGetNamespace(table)),
+                                    RelationGetRelationName(table));
+}
+
+int declared_srid(const OpenIndex& opened) {
+  return srid_of_modifier(TupleDescAttr(RelationGetDescr(opened.index), 0)->atttypmod);
 }
 
 void require_index_usable_by_old_snapshots(const OpenIndex& opened) {

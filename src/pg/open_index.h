@@ -26,6 +26,11 @@ Oid table_of_index(Oid index);
 OpenIndex open_index(Oid index, LOCKMODE table_lock, LOCKMODE index_lock);
 void close_index(const OpenIndex& opened);
 
+// The table's name for SQL text, quoted and with its schema.
+const char* qualified_name_of(Relation table);
+// The SRID that the indexed column declares, or zero.
+int declared_srid(const OpenIndex& opened);
+
 // An index that was built over updated rows lacks their older versions. Raises a serialization
 // failure if this transaction's snapshot may still see those.
 void require_index_usable_by_old_snapshots(const OpenIndex& opened);

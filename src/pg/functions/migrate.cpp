@@ -39,8 +39,7 @@ Datum region_for(const Move& move, const Predicate& predicate, FunctionCallInfo 
     region = OidFunctionCall1(cast, region);
   }
   const int srid = srid_of(region);
-  const int declared =
-      srid_of_modifier(TupleDescAttr(RelationGetDescr(move.source.index), 0)->atttypmod);
+  const int declared = declared_srid(move.source);
   const bool compares_boxes = OidIsValid(predicate.op);
   if (declared != 0 && srid != declared && !(compares_boxes && srid == 0)) {
     ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
@@ -81,7 +80,6 @@ RTREEBULK_SQL_FUNCTION(rtree_migrate) {
   const Predicate predicate = parse_predicate(fcinfo, 2, move.source);
   require_all_rows_in(move.source);
   require_all_rows_in(move.target);
-  require_index_usable_by_old_snapshots(move.target);
   return migrate(move, fcinfo, [&](auto&& choose) {
     for_each_match(move.source, move.target, predicate, move.snapshot, Report::kEachRowOnce,
                    choose);

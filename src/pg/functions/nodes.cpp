@@ -6,7 +6,6 @@
 
 #include "pg/buffer_store.h"
 #include "pg/guard.h"
-#include "pg/keys.h"
 #include "rtreebulk/survey.h"
 
 extern "C" {
@@ -43,8 +42,8 @@ Rectangle on_the_map(const Box<D>& box) {
   return {box.lo[0], box.lo[1], box.hi[0], box.hi[1]};
 }
 
-int declared_srid(const OpenIndex& opened) {
-  const int srid = srid_of_modifier(TupleDescAttr(RelationGetDescr(opened.index), 0)->atttypmod);
+int srid_of_boxes(const OpenIndex& opened) {
+  const int srid = declared_srid(opened);
   return srid == 0 && opened.flavor == Flavor::kGeography ? 4326 : srid;
 }
 
@@ -88,7 +87,7 @@ RTREEBULK_SQL_FUNCTION(rtree_nodes) {
                    &unused);
   FmgrInfo parse;
   fmgr_info(input, &parse);
-  const int srid = pg::declared_srid(opened);
+  const int srid = pg::srid_of_boxes(opened);
 
   pg::from_server([&] {
     pg::with_dimensions(opened.flavor, [&]<int D>() {

@@ -34,8 +34,7 @@ void reject_hidden_rows(Relation table, Snapshot snapshot, TableRows& rows,
   Oid type = TIDARRAYOID;
   const char* query =
       psprintf("SELECT t.ctid FROM ONLY %s t WHERE t.ctid OPERATOR(pg_catalog.=) ANY ($1)",
-               quote_qualified_identifier(get_namespace_name(RelationGetNamespace(table)),
-                                          RelationGetRelationName(table)));
+               qualified_name_of(table));
   if (SPI_execute_snapshot(SPI_prepare(query, 1, &type), &asked, nullptr, snapshot, InvalidSnapshot,
                            true, false, 0) != SPI_OK_SELECT) {
     elog(ERROR, "could not run: %s", query);

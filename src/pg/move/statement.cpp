@@ -14,11 +14,6 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
-const char* name_of(Relation table) {
-  return quote_qualified_identifier(get_namespace_name(RelationGetNamespace(table)),
-                                    RelationGetRelationName(table));
-}
-
 const char* filled_columns(const Move& move, const char* prefix) {
   StringInfoData list;
   initStringInfo(&list);
@@ -33,10 +28,10 @@ const char* filled_columns(const Move& move, const char* prefix) {
 
 // Every name is qualified or the statement's own, so the search path plays no part.
 const char* statement_for(const Move& move, bool takes_all) {
-  const char* source = name_of(move.source.table);
+  const char* source = qualified_name_of(move.source.table);
   const char* columns = filled_columns(move, "");
   const char* insert = psprintf("INSERT INTO %s (%s) OVERRIDING SYSTEM VALUE SELECT %s FROM",
-                                name_of(move.target.table), columns, columns);
+                                qualified_name_of(move.target.table), columns, columns);
   if (move.keeps_source) return psprintf("%s ONLY %s", insert, source);
   return psprintf("WITH moved AS (DELETE FROM ONLY %s s %s RETURNING %s) %s moved", source,
                   takes_all ? "" : "USING chosen c WHERE s.ctid OPERATOR(pg_catalog.=) c.tid",
