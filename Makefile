@@ -2,7 +2,7 @@ EXTENSION = rtreebulk
 MODULE_big = rtreebulk
 DATA = $(wildcard sql/rtreebulk--*.sql)
 
-CORE_SOURCES = $(wildcard src/core/*.cpp)
+CORE_SOURCES = $(wildcard src/core/*/*.cpp)
 SHIM_SOURCES = $(wildcard src/pg/*.cpp src/pg/*/*.cpp)
 OBJS = $(CORE_SOURCES:.cpp=.o) $(SHIM_SOURCES:.cpp=.o)
 

@@ -1,7 +1,7 @@
 // Buffered against one-by-one insertion, deletion and queries (Arge et al., section 3).
 #include "experiments.h"
 #include "index.h"
-#include "rtreebulk/batch_search.h"
+#include "rtreebulk/search/batch_search.h"
 
 namespace papers {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "rtreebulk/vacuum.h"
-#include "rtreebulk/window_scan.h"
+#include "rtreebulk/search/window_scan.h"
+#include "rtreebulk/update/vacuum.h"
 
 namespace papers {
 

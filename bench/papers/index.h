@@ -6,8 +6,8 @@
 
 #include "counting_store.h"
 #include "inputs.h"
-#include "rtreebulk/insert.h"
-#include "rtreebulk/survey.h"
+#include "rtreebulk/storage/survey.h"
+#include "rtreebulk/update/insert.h"
 
 namespace papers {
 

@@ -5,8 +5,8 @@
 #include <fstream>
 #include <stdexcept>
 
-#include "rtreebulk/merge.h"
-#include "rtreebulk/sample.h"
+#include "rtreebulk/base/sample.h"
+#include "rtreebulk/move/merge.h"
 #include "unit/data.h"
 
 namespace papers {

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "rtreebulk/entry.h"
+#include "rtreebulk/base/entry.h"
 
 namespace papers {
 

@@ -1,7 +1,7 @@
 // Merging against reloading and one-by-one insertion (Vasaitis et al., sections 4.2 and 4.3).
 #include "experiments.h"
 #include "index.h"
-#include "rtreebulk/merge.h"
+#include "rtreebulk/move/merge.h"
 
 namespace papers {
 namespace {

@@ -2,7 +2,7 @@
 // start from the same list of objects, so the join that finds them is left out.
 #include "experiments.h"
 #include "index.h"
-#include "rtreebulk/migration.h"
+#include "rtreebulk/move/migration.h"
 
 namespace papers {
 namespace {

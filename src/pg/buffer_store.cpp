@@ -4,7 +4,7 @@
 
 #include "pg/guard.h"
 #include "pg/index.h"
-#include "rtreebulk/errors.h"
+#include "rtreebulk/base/errors.h"
 
 extern "C" {
 #include "access/generic_xlog.h"

@@ -3,7 +3,7 @@
 
 #include "pg/compat.h"
 
-#include "rtreebulk/page_store.h"
+#include "rtreebulk/storage/page_store.h"
 
 namespace rtreebulk::pg {
 

@@ -7,7 +7,7 @@
 
 #include "pg/buffer_store.h"
 #include "pg/heap_reader.h"
-#include "rtreebulk/build.h"
+#include "rtreebulk/build/build.h"
 
 extern "C" {
 #include "nodes/execnodes.h"

@@ -3,7 +3,7 @@
 #include <array>
 #include <new>
 
-#include "rtreebulk/errors.h"
+#include "rtreebulk/base/errors.h"
 
 extern "C" {
 #include "utils/lsyscache.h"

@@ -9,7 +9,7 @@
 
 #include <span>
 
-#include "rtreebulk/entry.h"
+#include "rtreebulk/base/entry.h"
 
 namespace rtreebulk::pg {
 

@@ -3,9 +3,9 @@
 
 #include "pg/compat.h"
 
-#include "rtreebulk/insert.h"
-#include "rtreebulk/packer.h"
-#include "rtreebulk/tree.h"
+#include "rtreebulk/build/packer.h"
+#include "rtreebulk/storage/tree.h"
+#include "rtreebulk/update/insert.h"
 
 namespace rtreebulk::pg {
 

@@ -6,7 +6,7 @@
 #include <array>
 
 #include "pg/index.h"
-#include "rtreebulk/serialized.h"
+#include "rtreebulk/geometry/serialized.h"
 
 namespace rtreebulk::pg {
 

@@ -10,7 +10,7 @@
 #include "pg/guard.h"
 #include "pg/index.h"
 #include "pg/temp_file.h"
-#include "rtreebulk/kernels.h"
+#include "rtreebulk/base/kernels.h"
 
 extern "C" {
 #include "access/genam.h"

@@ -5,7 +5,7 @@
 
 #include "pg/buffer_store.h"
 #include "pg/guard.h"
-#include "rtreebulk/growing_array.h"
+#include "rtreebulk/base/growing_array.h"
 
 extern "C" {
 #include "access/relation.h"

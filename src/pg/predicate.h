@@ -9,7 +9,7 @@
 #include <string_view>
 
 #include "pg/open_index.h"
-#include "rtreebulk/join_rule.h"
+#include "rtreebulk/search/join_rule.h"
 
 namespace rtreebulk::pg {
 

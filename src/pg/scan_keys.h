@@ -6,8 +6,8 @@
 #include <optional>
 #include <span>
 
-#include "rtreebulk/nearest_scan.h"
-#include "rtreebulk/window_scan.h"
+#include "rtreebulk/search/nearest_scan.h"
+#include "rtreebulk/search/window_scan.h"
 
 namespace rtreebulk::pg {
 

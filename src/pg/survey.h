@@ -6,7 +6,7 @@
 #include "pg/buffer_store.h"
 #include "pg/guard.h"
 #include "pg/open_index.h"
-#include "rtreebulk/survey.h"
+#include "rtreebulk/storage/survey.h"
 
 extern "C" {
 #include "access/xlog.h"

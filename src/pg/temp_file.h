@@ -6,7 +6,7 @@
 
 #include <memory>
 
-#include "rtreebulk/build.h"
+#include "rtreebulk/build/build.h"
 
 extern "C" {
 #include "storage/fd.h"

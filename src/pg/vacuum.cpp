@@ -4,7 +4,7 @@
 #include "pg/buffer_store.h"
 #include "pg/guard.h"
 #include "pg/index.h"
-#include "rtreebulk/vacuum.h"
+#include "rtreebulk/update/vacuum.h"
 
 extern "C" {
 #include "storage/indexfsm.h"

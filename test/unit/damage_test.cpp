@@ -1,9 +1,9 @@
 // Damaged indexes: the survey finds each kind of damage, and no operation crashes or loops.
 #include "model.h"
 #include "property.h"
-#include "rtreebulk/join.h"
-#include "rtreebulk/merge.h"
-#include "rtreebulk/migration.h"
+#include "rtreebulk/move/merge.h"
+#include "rtreebulk/move/migration.h"
+#include "rtreebulk/search/join.h"
 
 namespace rtreebulk::test {
 namespace {

@@ -7,9 +7,9 @@
 #include <span>
 #include <vector>
 
-#include "rtreebulk/filter.h"
-#include "rtreebulk/nearest_scan.h"
-#include "rtreebulk/packer.h"
+#include "rtreebulk/base/filter.h"
+#include "rtreebulk/build/packer.h"
+#include "rtreebulk/search/nearest_scan.h"
 
 namespace rtreebulk::test {
 

@@ -1,8 +1,8 @@
 // The insertion strategies, the inbox and flush.
+#include "core/update/gbi.h"
+#include "core/update/inbox.h"
 #include "model.h"
 #include "property.h"
-#include "rtreebulk/gbi.h"
-#include "rtreebulk/inbox.h"
 
 namespace rtreebulk::test {
 namespace {

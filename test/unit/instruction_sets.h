@@ -7,7 +7,7 @@
 #include <string>
 
 #include "require.h"
-#include "rtreebulk/kernels.h"
+#include "rtreebulk/base/kernels.h"
 
 namespace rtreebulk::test {
 

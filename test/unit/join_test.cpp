@@ -1,5 +1,5 @@
 // Batched queries and the join of two trees.
-#include "rtreebulk/join.h"
+#include "rtreebulk/search/join.h"
 
 #include <algorithm>
 #include <iterator>

@@ -1,7 +1,7 @@
 // The vectorised loops against scalar code, in every instruction set that this processor has.
+#include "core/base/router.h"
 #include "instruction_sets.h"
 #include "property.h"
-#include "rtreebulk/router.h"
 
 namespace rtreebulk::test {
 namespace {

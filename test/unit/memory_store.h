@@ -10,9 +10,9 @@
 #include <vector>
 
 #include "require.h"
-#include "rtreebulk/build.h"
-#include "rtreebulk/errors.h"
-#include "rtreebulk/page_store.h"
+#include "rtreebulk/base/errors.h"
+#include "rtreebulk/build/build.h"
+#include "rtreebulk/storage/page_store.h"
 
 namespace rtreebulk::test {
 

@@ -1,12 +1,12 @@
 // Merging two trees, the migration's insertion, and the map of TIDs.
-#include "rtreebulk/merge.h"
+#include "rtreebulk/move/merge.h"
 
 #include <map>
 
 #include "failures.h"
 #include "model.h"
 #include "property.h"
-#include "rtreebulk/migration.h"
+#include "rtreebulk/move/migration.h"
 
 namespace rtreebulk::test {
 namespace {

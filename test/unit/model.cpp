@@ -4,7 +4,7 @@
 
 #include "failures.h"
 #include "require.h"
-#include "rtreebulk/window_scan.h"
+#include "rtreebulk/search/window_scan.h"
 
 namespace rtreebulk::test {
 namespace {

@@ -10,9 +10,9 @@
 
 #include "data.h"
 #include "memory_store.h"
-#include "rtreebulk/insert.h"
-#include "rtreebulk/survey.h"
-#include "rtreebulk/vacuum.h"
+#include "rtreebulk/storage/survey.h"
+#include "rtreebulk/update/insert.h"
+#include "rtreebulk/update/vacuum.h"
 
 namespace rtreebulk::test {
 

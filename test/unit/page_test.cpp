@@ -2,8 +2,8 @@
 #include <bit>
 
 #include "property.h"
-#include "rtreebulk/errors.h"
-#include "rtreebulk/page.h"
+#include "rtreebulk/base/errors.h"
+#include "rtreebulk/storage/page.h"
 
 namespace rtreebulk::test {
 namespace {

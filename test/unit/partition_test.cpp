@@ -1,9 +1,9 @@
 // The ways of dividing entries: sorting, STR, TGS, splits, cells and the oversized.
+#include "core/build/split.h"
+#include "core/build/str.h"
 #include "property.h"
-#include "rtreebulk/cell_map.h"
-#include "rtreebulk/split.h"
-#include "rtreebulk/str.h"
-#include "rtreebulk/tgs.h"
+#include "rtreebulk/build/cell_map.h"
+#include "rtreebulk/build/tgs.h"
 
 namespace rtreebulk::test {
 namespace {

@@ -3,7 +3,7 @@
 
 #include "model.h"
 #include "property.h"
-#include "rtreebulk/window_scan.h"
+#include "rtreebulk/search/window_scan.h"
 
 namespace rtreebulk::test {
 namespace {

@@ -1,5 +1,5 @@
 // The reader of PostGIS's serialized header, on values written here and on arbitrary bytes.
-#include "rtreebulk/serialized.h"
+#include "rtreebulk/geometry/serialized.h"
 
 #include <cfloat>
 #include <cstring>

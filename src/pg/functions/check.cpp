@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "pg/keys.h"
-#include "rtreebulk/window_scan.h"
+#include "rtreebulk/search/window_scan.h"
 
 extern "C" {
 #include "access/tableam.h"

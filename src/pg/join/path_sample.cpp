@@ -6,7 +6,7 @@
 
 #include "pg/buffer_store.h"
 #include "pg/guard.h"
-#include "rtreebulk/join.h"
+#include "rtreebulk/search/join.h"
 
 extern "C" {
 #include "access/genam.h"

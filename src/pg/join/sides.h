@@ -12,7 +12,7 @@
 
 #include "pg/join/table_rows.h"
 #include "pg/parallel_scan.h"
-#include "rtreebulk/join.h"
+#include "rtreebulk/search/join.h"
 
 namespace rtreebulk::pg {
 

@@ -4,7 +4,7 @@
 
 #include "pg/guard.h"
 #include "pg/index.h"
-#include "rtreebulk/sorter.h"
+#include "rtreebulk/base/sorter.h"
 
 extern "C" {
 #include "access/heapam.h"

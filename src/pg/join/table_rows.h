@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "pg/join/rows.h"
-#include "rtreebulk/entry.h"
+#include "rtreebulk/base/entry.h"
 
 extern "C" {
 #include "storage/buf.h"

@@ -7,7 +7,7 @@
 
 #include "pg/move/columns.h"
 #include "pg/open_index.h"
-#include "rtreebulk/merge.h"
+#include "rtreebulk/move/merge.h"
 
 namespace rtreebulk::pg {
 

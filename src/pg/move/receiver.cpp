@@ -4,8 +4,8 @@
 
 #include "pg/buffer_store.h"
 #include "pg/guard.h"
-#include "rtreebulk/growing_array.h"
-#include "rtreebulk/migration.h"
+#include "rtreebulk/base/growing_array.h"
+#include "rtreebulk/move/migration.h"
 
 namespace rtreebulk::pg {
 namespace {

@@ -1,0 +1,244 @@
+// The page format. docs/design.md has the byte layout.
+//
+// A page holds either entries or links, as columns, in runs of kRunLength. A table at its start has
+// one box for each run, so a probe tests the table and then only the runs that it hits. Entry pages
+// drop what their entries do not need, without loss: all but a bit of a point's upper bounds, the
+// columns of a missing axis, the high bytes of a short extent or of a small TID.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+#include <vector>
+
+#include "rtreebulk/base/entry.h"
+#include "rtreebulk/base/kernels.h"
+
+namespace rtreebulk {
+
+// An 8 kB block less the server's page header.
+inline constexpr size_t kPageBytes = 8168;
+inline constexpr uint32_t kMagic = 0x4B425452;  // "RTBK"
+inline constexpr uint16_t kFormatVersion = 1;
+
+enum class PageKind : uint8_t {
+  kFree,  // Also what a block of zeros reads as.
+  kMeta,
+  kInner,
+  kWideEntries,    // Six-byte TIDs.
+  kNarrowEntries,  // Four-byte TIDs.
+};
+
+// How a page stores one axis.
+enum class AxisCoding : uint8_t { kInterval, kPoint, kAbsent, kShort };
+
+struct PageHead {
+  uint32_t stamp;
+  uint16_t count;
+  PageKind kind;
+  uint8_t codings;  // Two bits for each axis.
+};
+
+// Follows the header in the metapage and in inner nodes.
+struct LinkHeader {
+  uint32_t magic;
+  uint16_t format_version;
+  uint8_t dimensions;
+  Level level;
+  std::array<uint8_t, 24> reserved;
+};
+
+// A link without its box. Links are not stored by column, since they are read one at a time.
+struct [[gnu::packed]] StoredLink {
+  uint32_t block;
+  uint32_t stamp;
+  uint32_t weight;
+  uint8_t level;  // The high bit is has_buffered.
+  uint8_t tag;    // From the low bits up: role (2), shelf (2), tier (4).
+};
+
+inline PageHead header_of(const std::byte* page) {
+  PageHead header;
+  std::memcpy(&header, page, sizeof header);
+  return header;
+}
+
+inline void prefetch(const std::byte* first, size_t bytes) {
+  for (size_t at = 0; at < bytes; at += 64) __builtin_prefetch(first + at);
+}
+
+inline bool is_free(const std::byte* page) { return header_of(page).kind == PageKind::kFree; }
+
+// A page on its way to the store. Bytes from `used` on are undefined and need not be stored.
+struct PageImage {
+  alignas(8) std::array<std::byte, kPageBytes> bytes;
+  size_t used;
+
+  void set_stamp(uint32_t stamp) { std::memcpy(bytes.data(), &stamp, sizeof stamp); }
+  // Makes this a free page, which remembers the stamp of its last life.
+  void set_free(uint32_t stamp);
+};
+
+// Where the columns of a page lie.
+template <int D>
+struct Layout {
+  Layout(PageKind kind, uint8_t codings);
+
+  [[nodiscard]] AxisCoding coding(int d) const {
+    return static_cast<AxisCoding>(codings >> (2 * d) & 3);
+  }
+  [[nodiscard]] size_t capacity() const { return max_runs * kRunLength; }
+  [[nodiscard]] size_t run_start(size_t run) const { return first_run + run * run_bytes; }
+  [[nodiscard]] size_t table_column(int bound) const {
+    return table + bound * max_runs * sizeof(float);
+  }
+
+  PageKind kind;
+  uint8_t codings;
+  size_t table;                // From the start of the page.
+  size_t first_run;            // Likewise.
+  std::array<size_t, D> axis;  // From the start of a run.
+  size_t payload;              // Likewise: the TIDs or links.
+  size_t run_bytes;
+  size_t max_runs;
+};
+
+// One run, ready for the kernels. It points into the page and into itself.
+template <int D>
+class Run {
+ public:
+  Run() = default;
+  Run(const Run&) = delete;
+  Run& operator=(const Run&) = delete;
+
+  [[nodiscard]] const Columns& columns() const { return columns_; }
+  [[nodiscard]] size_t size() const { return columns_.count; }
+  [[nodiscard]] RunMask match(const Filter<D>& filter) const {
+    return kernels::match(columns_, filter.axes.data());
+  }
+
+  [[nodiscard]] Box<D> box(size_t i) const {
+    Box<D> box;
+    for (int d = 0; d < D; ++d) {
+      box.lo[d] = columns_.lo[d][i];
+      box.hi[d] = columns_.hi[d][i];
+    }
+    return box;
+  }
+
+  [[nodiscard]] Tid tid(size_t i) const {
+    uint32_t word = 0;
+    std::memcpy(&word, payload_ + i * sizeof word, sizeof word);
+    if (narrow_) return make_tid(word >> kNarrowOffsetBits, word & kNarrowOffsetMask);
+    uint16_t offset = 0;
+    std::memcpy(&offset, payload_ + kRunLength * sizeof word + i * sizeof offset, sizeof offset);
+    return make_tid(word, offset);
+  }
+
+  [[nodiscard]] Entry<D> entry(size_t i) const { return {box(i), tid(i)}; }
+  // Throws CorruptIndex unless the link leads one level down, or to a buffer page.
+  [[nodiscard]] Link<D> link(size_t i) const;
+  // Parts of a link, unchecked.
+  [[nodiscard]] PageId target(size_t i) const {
+    const StoredLink stored = stored_link(i);
+    return {BlockNo{stored.block}, stored.stamp};
+  }
+  [[nodiscard]] bool leads_to_buffer(size_t i) const { return (stored_link(i).tag & 3) != 0; }
+
+  static constexpr int kNarrowOffsetBits = 9;
+  static constexpr uint32_t kNarrowOffsetMask = (1U << kNarrowOffsetBits) - 1;
+
+ private:
+  template <int>
+  friend class PageView;
+
+  [[nodiscard]] StoredLink stored_link(size_t i) const {
+    StoredLink stored;
+    std::memcpy(&stored, payload_ + i * sizeof stored, sizeof stored);
+    return stored;
+  }
+
+  Columns columns_;
+  const std::byte* payload_;
+  bool narrow_;
+  bool in_meta_;
+  BlockNo block_;
+  Level level_;
+  std::array<std::array<float, kRunLength>, D> widened_;
+};
+
+// Reads a page in place. Whatever the kPageBytes bytes hold, it stays inside them, and throws
+// CorruptIndex or UnknownFormat on what it cannot read.
+template <int D>
+class PageView {
+ public:
+  PageView(const std::byte* bytes, BlockNo block);
+
+  [[nodiscard]] const std::byte* bytes() const { return bytes_; }
+  [[nodiscard]] PageKind kind() const { return layout_.kind; }
+  [[nodiscard]] Level level() const { return level_; }
+  [[nodiscard]] size_t size() const { return count_; }
+  [[nodiscard]] size_t capacity() const { return layout_.capacity(); }
+  [[nodiscard]] size_t runs() const { return (count_ + kRunLength - 1) / kRunLength; }
+
+  // The box of each run.
+  [[nodiscard]] Columns run_table() const;
+  [[nodiscard]] Box<D> run_box(size_t run) const;
+  void load(size_t index, Run<D>& run) const;
+
+  // Calls visit(run, i) for each item that passes `filter`. `enclosing` is filter.for_enclosing().
+  template <class Visit>
+  void for_each_match(const Filter<D>& filter, const Filter<D>& enclosing, Visit&& visit) const {
+    Run<D> run;
+    const RunMask hit = kernels::match(run_table(), enclosing.axes.data());
+    if (level_ == kLeafLevel && std::popcount(hit) <= 4) {
+      for_each_bit(hit, [&](size_t index) {
+        prefetch(bytes_ + layout_.run_start(index), layout_.run_bytes);
+      });
+    }
+    for_each_bit(hit, [&](size_t index) {
+      load(index, run);
+      for_each_bit(run.match(filter), [&](size_t i) { visit(run, i); });
+    });
+  }
+
+  // Append the page's items, in their stored order.
+  void read(std::vector<Entry<D>>& out) const;
+  void read(std::vector<Link<D>>& out) const;
+
+ private:
+  void widen(const std::byte* column, size_t count, float* out) const;
+
+  const std::byte* bytes_;
+  BlockNo block_;
+  Layout<D> layout_;
+  size_t count_;
+  Level level_ = kLeafLevel;
+};
+
+// Lays entries out in their order and in the smallest layout. False if they do not fit a page.
+template <int D>
+bool encode_entries(std::span<const Entry<D>> entries, PageImage& image);
+
+// Lays out the metapage or an inner node: at most link_capacity() links.
+template <int D>
+void encode_links(PageKind kind, Level level, std::span<const Link<D>> links, PageImage& image);
+
+// How many entries like these fit a page, judged from a sample of them.
+template <int D>
+size_t typical_capacity(std::span<const Entry<D>> entries);
+
+// How many entries fit a page, whatever they are.
+template <int D>
+size_t least_capacity() {
+  return Layout<D>(PageKind::kWideEntries, 0).capacity();
+}
+
+template <int D>
+size_t link_capacity() {
+  return Layout<D>(PageKind::kInner, 0).capacity();
+}
+
+}  // namespace rtreebulk

@@ -1,0 +1,98 @@
+// An index as its writers see it: the page store, the size of its nodes, and whole-page reads and
+// writes. The functions that follow a link expect its page to be there, which holds under the
+// writer lock; readers use TreeReader instead.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "rtreebulk/base/entry.h"
+#include "rtreebulk/storage/page.h"
+#include "rtreebulk/storage/page_store.h"
+
+namespace rtreebulk {
+
+// The server fills pages. Tests and experiments choose smaller nodes.
+struct Limits {
+  size_t leaf_entries;  // Fewer if the page is full first.
+  size_t fanout;
+  size_t buffer_pages;  // fanout + buffer_pages links must fit a page.
+  int fillfactor = 100;
+  // The most entries that packing works on at once; larger sets are first cut in place.
+  size_t workspace_entries = size_t{1} << 18;
+
+  template <int D>
+  static Limits full_pages() {
+    const size_t links = link_capacity<D>();
+    const size_t buffer_pages = links * 5 / 16;
+    return {kRunLength * kRunLength, links - buffer_pages, buffer_pages};
+  }
+
+  // The papers' m: the fewest children that a split leaves in a node.
+  [[nodiscard]] size_t min_fanout() const { return std::max<size_t>(1, fanout * 2 / 5); }
+};
+
+// The metapage: the root of each shelf that has one, and the inbox, which is the part of the roots'
+// buffers that writers can append to without the writer lock.
+template <int D>
+struct Meta {
+  std::vector<Link<D>> links;
+
+  void decode(const std::byte* page);
+  void encode(PageImage& image) const;
+  [[nodiscard]] std::optional<Link<D>> root(Shelf shelf) const;
+  void set_root(Shelf shelf, const std::optional<Link<D>>& root);
+};
+
+// The page that `link` leads to, or nothing if that page has been freed.
+template <int D>
+std::optional<PageView<D>> follow(const Link<D>& link, const std::byte* page);
+
+template <int D>
+class Tree {
+ public:
+  Tree(PageStore& store, const Limits& limits) : store_(store), limits_(limits) {}
+
+  [[nodiscard]] PageStore& store() const { return store_; }
+  [[nodiscard]] const Limits& limits() const { return limits_; }
+
+  [[nodiscard]] Meta<D> read_meta() const;
+  // Applies change(Meta&) to the metapage in one atomic write.
+  template <class Change>
+  void update_meta(Change&& change) {
+    const LockedPage page(store_, kMetaBlock, Access::kExclusive);
+    Meta<D> meta;
+    meta.decode(page.bytes());
+    change(meta);
+    PageImage image;
+    meta.encode(image);
+    page.overwrite(image);
+  }
+
+  // Append the items of the page that `link` leads to.
+  void read(const Link<D>& link, std::vector<Entry<D>>& out) const;
+  void read(const Link<D>& link, std::vector<Link<D>>& out) const;
+  // As follow(), but a freed page is an error.
+  static PageView<D> expect(const Link<D>& link, const std::byte* page);
+
+  // Write one new page with the items in their order. No link leads to it yet. write_leaf() gives
+  // nothing if the entries do not fit.
+  std::optional<Link<D>> write_leaf(std::span<const Entry<D>> entries);
+  Link<D> write_node(Level level, std::span<const Link<D>> links);
+
+  // How many entries like these a leaf holds at most, and how many packing gives it.
+  [[nodiscard]] size_t leaf_capacity(std::span<const Entry<D>> entries) const;
+  [[nodiscard]] size_t leaf_target(std::span<const Entry<D>> entries) const;
+  // How many entries a leaf holds, whatever they are.
+  [[nodiscard]] size_t least_leaf_capacity() const {
+    return std::min(limits_.leaf_entries, least_capacity<D>());
+  }
+
+ private:
+  PageStore& store_;
+  Limits limits_;
+};
+
+}  // namespace rtreebulk

@@ -1,0 +1,175 @@
+#include "rtreebulk/geometry/serialized.h"
+
+#include <bit>
+#include <cfloat>
+#include <cstdint>
+#include <cstring>
+#include <tuple>
+
+namespace rtreebulk {
+namespace {
+
+// A value starts with three bytes of SRID and these flags.
+constexpr unsigned kHasZ = 0x01;
+constexpr unsigned kHasM = 0x02;
+constexpr unsigned kHasBox = 0x04;
+constexpr unsigned kGeodetic = 0x08;
+constexpr unsigned kExtended = 0x10;  // Eight more bytes of flags follow.
+constexpr unsigned kVersionBits = 0xE0;
+constexpr unsigned kVersion2 = 0x40;
+
+constexpr uint32_t kPoint = 1;
+constexpr uint32_t kLine = 2;
+constexpr uint32_t kPolygon = 3;
+constexpr uint32_t kMultiPoint = 4;
+constexpr uint32_t kMultiLine = 5;
+constexpr uint32_t kArc = 8;
+constexpr uint32_t kTriangle = 14;
+
+constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
+
+struct Shape {
+  uint32_t type;
+  uint32_t count;
+};
+
+template <class T>
+T get(std::span<const std::byte> value, size_t at) {
+  T result;
+  std::memcpy(&result, value.data() + at, sizeof result);
+  return result;
+}
+
+// The largest finite float that is not above `value`, or else the lowest.
+float round_down(double value) {
+  const auto nearest = static_cast<float>(std::clamp<double>(value, -FLT_MAX, FLT_MAX));
+  const auto bits = std::bit_cast<int32_t>(nearest);
+  const int32_t above = nearest > value && nearest != -FLT_MAX ? 1 : 0;
+  return std::bit_cast<float>(bits - above * ((bits >> 31) | 1));
+}
+float round_up(double value) { return -round_down(-value); }
+
+struct Header {
+  unsigned flags;
+  size_t coordinates;  // Of each point.
+  size_t box_at;
+  size_t shape_at;
+};
+
+template <int D>
+std::optional<Header> header_of(std::span<const std::byte> value) {
+  if (value.size() < 4) return std::nullopt;
+  const auto flags = static_cast<unsigned>(value[3]);
+  if ((flags & kVersionBits) != kVersion2 || ((flags & kGeodetic) != 0) != (D == 3)) {
+    return std::nullopt;
+  }
+  const size_t coordinates = 2 + std::popcount(flags & (kHasZ | kHasM));
+  const size_t box_at = (flags & kExtended) != 0 ? 12 : 4;
+  const size_t box_axes = (flags & kHasBox) == 0 ? 0 : D == 3 ? 3 : coordinates;
+  return Header{flags, coordinates, box_at, box_at + box_axes * 2 * sizeof(float)};
+}
+
+// Calls bounds(place) for each axis that the value has, with the axis's place among its
+// coordinates.
+template <int D, class Bounds>
+Key<D> key_from(unsigned flags, Bounds&& bounds) {
+  Box<D> box;
+  size_t place = 0;
+  for (int d = 0; d < D; ++d) {
+    const bool present = D < 4 || d < 2 || (flags & (d == 2 ? kHasZ : kHasM)) != 0;
+    std::tie(box.lo[d], box.hi[d]) = present ? bounds(place++) : std::pair(-FLT_MAX, FLT_MAX);
+  }
+  return classify(box);
+}
+
+}  // namespace
+
+template <int D>
+Key<D> classify(Box<D> box) {
+  bool regular = true;
+  for (int d = 0; d < D; ++d) {
+    if (D == 4 && d >= 2 && box.lo[d] == -FLT_MAX && box.hi[d] == FLT_MAX) {
+      box.lo[d] = -kInfinity;
+      box.hi[d] = kInfinity;
+    } else {
+      regular &= -FLT_MAX < box.lo[d] && box.lo[d] <= box.hi[d] && box.hi[d] < FLT_MAX;
+    }
+  }
+  return {regular ? Shelf::kRegular : Shelf::kIrregular, box};
+}
+
+template <int D>
+std::optional<Key<D>> read_serialized(std::span<const std::byte> value) {
+  const std::optional<Header> header = header_of<D>(value);
+  if (!header || value.size() < header->shape_at) return std::nullopt;
+  const unsigned flags = header->flags;
+  if ((flags & kHasBox) != 0) {
+    return key_from<D>(flags, [&](size_t place) {
+      const size_t axis_at = header->box_at + place * 2 * sizeof(float);
+      return std::pair(get<float>(value, axis_at), get<float>(value, axis_at + sizeof(float)));
+    });
+  }
+
+  size_t at = header->shape_at;
+  if (value.size() < at + sizeof(Shape)) return std::nullopt;
+  auto shape = get<Shape>(value, at);
+  at += sizeof(Shape);
+  if (shape.count == 0) {
+    Key<D> empty{Shelf::kEmpty, {}};
+    empty.box.lo.fill(kNan);
+    empty.box.hi.fill(kNan);
+    return empty;
+  }
+  if ((shape.type == kMultiPoint || shape.type == kMultiLine) && shape.count == 1 &&
+      value.size() >= at + sizeof(Shape)) {
+    shape = get<Shape>(value, at);
+    at += sizeof(Shape);
+  }
+  const bool small =
+      (shape.type == kPoint && shape.count == 1) || (shape.type == kLine && shape.count == 2);
+  const size_t point_bytes = header->coordinates * sizeof(double);
+  if (D == 3 || !small || value.size() < at + shape.count * point_bytes) return std::nullopt;
+  const size_t last = at + (shape.count - 1) * point_bytes;
+  return key_from<D>(flags, [&](size_t place) {
+    const auto a = get<double>(value, at + place * sizeof(double));
+    const auto b = get<double>(value, last + place * sizeof(double));
+    if (std::isunordered(a, b)) return std::pair(kNan, kNan);
+    return std::pair(round_down(std::min(a, b)), round_up(std::max(a, b)));
+  });
+}
+
+// A collection's members follow its shape, so all shapes come one after another.
+template <int D>
+bool holds_nan(std::span<const std::byte> value) {
+  const std::optional<Header> header = header_of<D>(value);
+  if (D == 3 || !header || value.size() > kSearchedBytes) return false;
+  const size_t point_bytes = header->coordinates * sizeof(double);
+  const size_t last_pair = D == 4 ? point_bytes - 2 * sizeof(double) : 0;
+  const auto pair_has_nan = [&](size_t at) {
+    return std::isunordered(get<double>(value, at), get<double>(value, at + sizeof(double)));
+  };
+  for (size_t at = header->shape_at; at + sizeof(Shape) <= value.size();) {
+    const auto [type, count] = get<Shape>(value, at);
+    at += sizeof(Shape);
+    uint64_t points =
+        type == kPoint || type == kLine || type == kArc || type == kTriangle ? count : 0;
+    if (type == kPolygon) {
+      const uint64_t ring_sizes = (uint64_t{count} + count % 2) * sizeof(uint32_t);
+      if (at + ring_sizes > value.size()) return false;
+      for (size_t i = 0; i < count; ++i) points += get<uint32_t>(value, at + i * sizeof(uint32_t));
+      at += ring_sizes;
+    }
+    for (; points > 0 && at + point_bytes <= value.size(); --points, at += point_bytes) {
+      if (pair_has_nan(at) || pair_has_nan(at + last_pair)) return true;
+    }
+  }
+  return false;
+}
+
+#define INSTANTIATE(D)                                    \
+  template bool holds_nan<D>(std::span<const std::byte>); \
+  template Key<D> classify<D>(Box<D>);                    \
+  template std::optional<Key<D>> read_serialized<D>(std::span<const std::byte>);
+RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
+
+}  // namespace rtreebulk

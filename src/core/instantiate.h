@@ -1,7 +1,0 @@
-// Expands ITEM(type) for the entries and the links of every dimension count.
-#pragma once
-
-#include "rtreebulk/entry.h"
-
-#define RTREEBULK_FOR_ITEMS(ITEM) \
-  ITEM(Entry<2>) ITEM(Entry<3>) ITEM(Entry<4>) ITEM(Link<2>) ITEM(Link<3>) ITEM(Link<4>)

@@ -1,0 +1,64 @@
+#include "core/update/inbox.h"
+
+#include <algorithm>
+#include <array>
+
+#include "rtreebulk/base/errors.h"
+#include "rtreebulk/base/sorter.h"
+
+namespace rtreebulk {
+
+template <int D>
+std::optional<uint64_t> append_to_inbox(Tree<D>& tree, Shelf shelf,
+                                        std::span<const Entry<D>> entries) {
+  const size_t page_size = tree.least_leaf_capacity();
+  const LockedPage meta_page(tree.store(), kMetaBlock, Access::kExclusive);
+  Meta<D> meta;
+  meta.decode(meta_page.bytes());
+  uint64_t held = entries.size();
+  Link<D>* open = nullptr;
+  for (Link<D>& link : meta.links) {
+    if (!is_inbox_page(link, shelf)) continue;
+    held += link.weight;
+    if (link.role == Role::kOpenInbox) open = &link;
+  }
+  PageImage meta_image;
+
+  if (open != nullptr && open->weight + entries.size() <= page_size) {
+    const LockedPage page(tree.store(), open->page.block, Access::kExclusive);
+    std::vector<Entry<D>> contents;
+    contents.reserve(page_size);
+    Tree<D>::expect(*open, page.bytes()).read(contents);
+    contents.insert(contents.end(), entries.begin(), entries.end());
+    PageImage image;
+    if (contents.size() != open->weight + entries.size() || !encode_entries<D>(contents, image)) {
+      throw CorruptIndex(open->page.block, "The entry count is not the one that its link says.");
+    }
+    open->box.add(bounds_of(entries));
+    open->weight = contents.size();
+    meta.encode(meta_image);
+    const std::array<PageStore::Change, 2> changes{
+        {{meta_page.handle(), &meta_image}, {page.handle(), &image}}};
+    tree.store().overwrite(changes);
+    return held;
+  }
+
+  const size_t room = link_capacity<D>() - kShelves.size();
+  if (meta.links.size() + divide_up(entries.size(), page_size) > room) return std::nullopt;
+  if (open != nullptr) open->role = Role::kSealedInbox;
+  for_each_chunk(entries, page_size, [&](std::span<const Entry<D>> chunk) {
+    Link<D> link = tree.write_leaf(chunk).value();
+    link.role = chunk.size() < page_size ? Role::kOpenInbox : Role::kSealedInbox;
+    link.shelf = shelf;
+    meta.links.push_back(link);
+  });
+  meta.encode(meta_image);
+  meta_page.overwrite(meta_image);
+  return held;
+}
+
+#define INSTANTIATE(D) \
+  template std::optional<uint64_t> append_to_inbox<D>(Tree<D>&, Shelf, std::span<const Entry<D>>);
+RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
+
+}  // namespace rtreebulk
