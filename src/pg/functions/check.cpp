@@ -1,9 +1,9 @@
 // rtree_check()
-#include "pg/survey.h"
+#include "pg/functions/survey.h"
 
 #include <vector>
 
-#include "pg/keys.h"
+#include "pg/index/keys.h"
 #include "rtreebulk/search/window_scan.h"
 
 extern "C" {

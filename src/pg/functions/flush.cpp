@@ -1,8 +1,8 @@
 // rtree_flush()
-#include "pg/open_index.h"
+#include "pg/catalog/open_index.h"
 
-#include "pg/buffer_store.h"
-#include "pg/guard.h"
+#include "pg/index/buffer_store.h"
+#include "pg/server/guard.h"
 
 extern "C" {
 #include "tcop/utility.h"

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "pg/guard.h"
+#include "pg/server/guard.h"
 
 extern "C" {
 #include "parser/parse_coerce.h"

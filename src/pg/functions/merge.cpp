@@ -1,7 +1,7 @@
 // rtree_merge()
 #include "pg/move/carry.h"
 
-#include "pg/guard.h"
+#include "pg/server/guard.h"
 
 RTREEBULK_SQL_FUNCTION(rtree_merge) {
   namespace pg = rtreebulk::pg;

@@ -1,9 +1,9 @@
 // rtree_migrate(), by the rows of the other table and by a region.
 #include "pg/move/carry.h"
 
-#include "pg/guard.h"
+#include "pg/index/keys.h"
 #include "pg/join/matches.h"
-#include "pg/keys.h"
+#include "pg/server/guard.h"
 
 extern "C" {
 #include "catalog/pg_operator.h"

@@ -1,11 +1,11 @@
 // rtree_nodes()
-#include "pg/open_index.h"
+#include "pg/catalog/open_index.h"
 
 #include <array>
 #include <numbers>
 
-#include "pg/buffer_store.h"
-#include "pg/guard.h"
+#include "pg/index/buffer_store.h"
+#include "pg/server/guard.h"
 #include "rtreebulk/storage/survey.h"
 
 extern "C" {

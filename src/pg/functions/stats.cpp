@@ -1,5 +1,5 @@
 // rtree_stats()
-#include "pg/survey.h"
+#include "pg/functions/survey.h"
 
 #include <array>
 

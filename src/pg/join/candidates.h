@@ -5,7 +5,7 @@
 // either do not fit in memory, they come in several lots, and each pair of lots is a round.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include <cstddef>
 #include <cstdint>

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "pg/guard.h"
+#include "pg/server/guard.h"
 
 extern "C" {
 #include "access/tableam.h"

@@ -1,10 +1,10 @@
 // How a SQL function reads the rows of an index that the user has named.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
+#include "pg/catalog/open_index.h"
 #include "pg/join/table_rows.h"
-#include "pg/open_index.h"
 
 namespace rtreebulk::pg {
 

@@ -1,10 +1,10 @@
 // A side of a join that is read through its index.
 #include "pg/join/sides.h"
 
-#include "pg/buffer_store.h"
-#include "pg/guard.h"
-#include "pg/index.h"
-#include "pg/pending.h"
+#include "pg/batch/pending.h"
+#include "pg/index/buffer_store.h"
+#include "pg/index/index.h"
+#include "pg/server/guard.h"
 
 extern "C" {
 #include "pgstat.h"

@@ -1,8 +1,8 @@
 #include "pg/join/matches.h"
 
-#include "pg/guard.h"
 #include "pg/join/candidates.h"
 #include "pg/join/indexed_rows.h"
+#include "pg/server/guard.h"
 
 extern "C" {
 #include "utils/memutils.h"

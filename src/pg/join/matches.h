@@ -8,13 +8,13 @@
 // and `found` may too; it is called with no page locked.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include <cstdint>
 #include <functional>
 #include <span>
 
-#include "pg/predicate.h"
+#include "pg/catalog/predicate.h"
 
 namespace rtreebulk::pg {
 

@@ -1,6 +1,6 @@
 #include "pg/join/rows.h"
 
-#include "pg/guard.h"
+#include "pg/server/guard.h"
 
 extern "C" {
 #include "access/detoast.h"

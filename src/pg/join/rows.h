@@ -1,7 +1,7 @@
 // The rows that one side of a join has in memory. They are numbered from 0.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include <cstddef>
 #include <cstdint>

@@ -2,7 +2,7 @@
 // too, or any stream of rows. Everything here throws C++ exceptions.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include <cstddef>
 #include <cstdint>
@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "pg/join/table_rows.h"
-#include "pg/parallel_scan.h"
+#include "pg/server/shared_slices.h"
 #include "rtreebulk/search/join.h"
 
 namespace rtreebulk::pg {

@@ -1,8 +1,8 @@
 // An outer side without an index: its rows are collected as they come.
 #include "pg/join/sides.h"
 
-#include "pg/guard.h"
-#include "pg/keys.h"
+#include "pg/index/keys.h"
+#include "pg/server/guard.h"
 
 namespace rtreebulk::pg {
 namespace {

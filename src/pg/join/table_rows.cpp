@@ -2,8 +2,8 @@
 
 #include <array>
 
-#include "pg/guard.h"
-#include "pg/index.h"
+#include "pg/index/index.h"
+#include "pg/server/guard.h"
 #include "rtreebulk/base/sorter.h"
 
 extern "C" {

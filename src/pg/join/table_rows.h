@@ -1,7 +1,7 @@
 // Rows that an index has named, fetched from their table in block order.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include <functional>
 #include <span>

@@ -2,11 +2,11 @@
 
 #include <optional>
 
-#include "pg/guard.h"
+#include "pg/batch/pending.h"
 #include "pg/move/receiver.h"
 #include "pg/move/row_mover.h"
 #include "pg/move/statement.h"
-#include "pg/pending.h"
+#include "pg/server/guard.h"
 
 extern "C" {
 #include "storage/predicate.h"

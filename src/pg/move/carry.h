@@ -1,7 +1,7 @@
 // Carries a move out: picks the path for its rows and the way for its entries.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include "pg/move/move.h"
 #include "pg/move/progress.h"

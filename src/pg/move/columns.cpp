@@ -1,6 +1,6 @@
 #include "pg/move/columns.h"
 
-#include "pg/keys.h"
+#include "pg/index/keys.h"
 
 extern "C" {
 #include "catalog/pg_type.h"

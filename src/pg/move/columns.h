@@ -1,7 +1,7 @@
 // Matches the columns of two tables by name. These functions call the server unguarded.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 namespace rtreebulk::pg {
 

@@ -3,10 +3,10 @@
 // These functions call the server unguarded.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
+#include "pg/catalog/open_index.h"
 #include "pg/move/columns.h"
-#include "pg/open_index.h"
 #include "rtreebulk/move/merge.h"
 
 namespace rtreebulk::pg {

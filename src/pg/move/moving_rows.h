@@ -1,7 +1,7 @@
 // The rows that a move takes, in table order. The members call the server unguarded.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include "pg/move/move.h"
 

@@ -1,6 +1,6 @@
 #include "pg/move/progress.h"
 
-#include "pg/guard.h"
+#include "pg/server/guard.h"
 
 extern "C" {
 #include "commands/progress.h"

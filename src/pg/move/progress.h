@@ -1,7 +1,7 @@
 // Tells how far a move has come: in pg_stat_progress_copy, and in a NOTICE every ten seconds.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include <chrono>
 

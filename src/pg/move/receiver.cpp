@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "pg/buffer_store.h"
-#include "pg/guard.h"
+#include "pg/index/buffer_store.h"
+#include "pg/server/guard.h"
 #include "rtreebulk/base/growing_array.h"
 #include "rtreebulk/move/migration.h"
 

@@ -2,7 +2,7 @@
 // with a box come here. The members guard their server calls.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include <memory>
 

@@ -2,7 +2,7 @@
 // COPY does. The members call the server unguarded; an abort cleans up after them.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include <array>
 #include <span>

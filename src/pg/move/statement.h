@@ -1,7 +1,7 @@
 // The ordinary path for a move's rows: the statement that it stands for, run by the executor.
 #pragma once
 
-#include "pg/compat.h"
+#include "pg/server/compat.h"
 
 #include "pg/move/move.h"
 

@@ -1,0 +1,55 @@
+// The library's entry points: its set-up and the access method's handler.
+#include "pg/am/access_method.h"
+#include "pg/executor/join_plan.h"
+#include "pg/index/index.h"
+
+namespace pg = rtreebulk::pg;
+
+extern "C" {
+PG_MODULE_MAGIC;
+
+PGDLLEXPORT void _PG_init();  // NOLINT(bugprone-reserved-identifier): the server's name for it.
+}
+
+// No preloading is needed: the server loads the library when it first opens an rtreebulk index,
+// which is before any of these hooks has something to do.
+void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
+  pg::register_options();
+  pg::install_batching();
+  pg::install_family_hook();
+  pg::install_join_path();
+  MarkGUCPrefixReserved("rtreebulk");
+}
+
+RTREEBULK_SQL_FUNCTION(rtreebulk_handler) {
+  pg::offer_definition_hints();
+  IndexAmRoutine* routine = makeNode(IndexAmRoutine);
+  routine->amsupport = pg::kCompressProc;
+  routine->amcanorderbyop = true;
+  routine->amoptionalkey = true;
+  routine->amsearchnulls = true;
+  routine->amclusterable = true;
+  routine->amcanparallel = true;
+  routine->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;
+
+  routine->ambuild = pg::build_index;
+  routine->ambuildempty = pg::build_empty_index;
+  routine->ambuildphasename = pg::build_phase_name;
+  routine->aminsert = pg::insert_row;
+  routine->ambulkdelete = pg::delete_dead_entries;
+  routine->amvacuumcleanup = pg::clean_up_after_vacuum;
+  routine->amcostestimate = pg::estimate_cost;
+  routine->amoptions = pg::parse_options;
+  routine->amproperty = pg::report_property;
+  routine->amvalidate = pg::validate_operator_class;
+  routine->ambeginscan = pg::begin_scan;
+  routine->amrescan = pg::rescan;
+  routine->amgettuple = pg::get_tuple;
+  routine->amgetbitmap = pg::get_bitmap;
+  routine->amendscan = pg::end_scan;
+  // Its arguments differ between server versions, and none of them matters.
+  routine->amestimateparallelscan = [](auto... /*ignored*/) { return pg::parallel_scan_size(); };
+  routine->aminitparallelscan = pg::init_parallel_scan;
+  routine->amparallelrescan = pg::reset_parallel_scan;
+  PG_RETURN_POINTER(routine);
+}

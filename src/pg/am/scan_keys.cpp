@@ -1,0 +1,187 @@
+#include "pg/am/scan_keys.h"
+
+#include <cfloat>
+#include <numbers>
+
+#include "pg/index/keys.h"
+#include "pg/server/guard.h"
+
+extern "C" {
+#include "access/stratnum.h"
+}
+
+namespace rtreebulk::pg {
+namespace {
+
+float before(float value) { return std::nextafter(value, -kInfinity); }
+float after(float value) { return std::nextafter(value, kInfinity); }
+
+// The operators that compare whole boxes. Only these can hold for an EMPTY value.
+bool is_containment(int strategy) {
+  return strategy == RTSameStrategyNumber || strategy == RTContainsStrategyNumber ||
+         strategy == RTContainedByStrategyNumber;
+}
+
+// What "row OP box" asks of the row's bounds on axis `d`, where `box` spans `lo` to `hi`.
+AxisFilter axis_filter(int strategy, int d, float lo, float hi) {
+  const auto on = [d](int axis, const AxisFilter& filter) {
+    return d == axis ? filter : AxisFilter{};
+  };
+  switch (strategy) {
+    case RTOverlapStrategyNumber:
+      return {.lo_max = hi, .hi_min = lo};
+    case RTSameStrategyNumber:
+      return {lo, lo, hi, hi};
+    case RTContainsStrategyNumber:
+      return {.lo_max = lo, .hi_min = hi};
+    case RTContainedByStrategyNumber:
+      return {.lo_min = lo, .hi_max = hi};
+    case RTLeftStrategyNumber:
+      return on(0, {.hi_max = before(lo)});
+    case RTOverLeftStrategyNumber:
+      return on(0, {.hi_max = hi});
+    case RTOverRightStrategyNumber:
+      return on(0, {.lo_min = lo});
+    case RTRightStrategyNumber:
+      return on(0, {.lo_min = after(hi)});
+    case RTBelowStrategyNumber:
+      return on(1, {.hi_max = before(lo)});
+    case RTOverBelowStrategyNumber:
+      return on(1, {.hi_max = hi});
+    case RTOverAboveStrategyNumber:
+      return on(1, {.lo_min = lo});
+    case RTAboveStrategyNumber:
+      return on(1, {.lo_min = after(hi)});
+    default:
+      throw SqlError{ERRCODE_INTERNAL_ERROR, "unknown strategy number " + std::to_string(strategy)};
+  }
+}
+
+template <int D>
+Key<D> argument_of(Relation index, const ScanKeyData& key) {
+  if (!OidIsValid(key.sk_subtype) || key.sk_subtype == index->rd_opcintype[0]) {
+    return key_of<D>(index, key.sk_argument);
+  }
+  // A box2df: four floats, the low and the high bound of each axis.
+  const auto* bounds = reinterpret_cast<const float*>(DatumGetPointer(key.sk_argument));
+  Box<D> box = Box<D>::everything();
+  for (size_t d = 0; d < 2; ++d) {
+    box.lo[d] = bounds[2 * d];
+    box.hi[d] = bounds[2 * d + 1];
+  }
+  return classify(box);
+}
+
+// In two dimensions PostGIS compares any bounds but NaN as plain numbers, as a filter does.
+template <int D>
+bool is_comparable(const Key<D>& argument) {
+  const Box<D>& box = argument.box;
+  return argument.shelf == Shelf::kRegular ||
+         (D == 2 && std::isfinite(box.extent(0)) && std::isfinite(box.extent(1)));
+}
+
+// What the operators say about EMPTY depends on the version of PostGIS, but not on the other box.
+bool holds_for(ScanKeyData& key, const SamplePoint& row) {
+  return call_server([&] {
+    return DatumGetBool(
+        FunctionCall2Coll(&key.sk_func, key.sk_collation, row.datum(), key.sk_argument));
+  });
+}
+
+template <int D>
+void add_operator(Conditions<D>& conditions, Relation index, ScanKeyData& key,
+                  bool has_empty_rows) {
+  ShelfSet& shelves = conditions.query.shelves;
+  const int strategy = key.sk_strategy;
+  const Key<D> argument = argument_of<D>(index, key);
+  conditions.has_operator = true;
+  shelves.remove(Shelf::kNull);
+  if (!has_empty_rows || !is_containment(strategy) || !holds_for(key, SamplePoint())) {
+    shelves.remove(Shelf::kEmpty);
+  }
+  if (!is_comparable(argument)) {
+    conditions.lossy = true;
+    if (argument.shelf == Shelf::kEmpty &&
+        !(is_containment(strategy) && holds_for(key, SamplePoint(0, 0, 0, false)))) {
+      shelves.remove(Shelf::kRegular);
+    }
+    return;
+  }
+  for (int d = 0; d < D; ++d) {
+    // PostGIS ignores an axis that either side lacks. A stored row lacks one as an infinite range,
+    // which only the test for overlap lets through.
+    const bool optional_axis = D == 4 && d >= 2;
+    conditions.lossy |=
+        optional_axis && is_containment(strategy) && !std::isinf(argument.box.lo[d]);
+    conditions.query.filter.axes[d].narrow(
+        axis_filter(optional_axis ? RTOverlapStrategyNumber : strategy, d, argument.box.lo[d],
+                    argument.box.hi[d]));
+  }
+}
+
+}  // namespace
+
+template <int D>
+Conditions<D> translate_conditions(Relation index, std::span<ScanKeyData> keys,
+                                   bool has_empty_rows) {
+  Conditions<D> conditions;
+  ShelfSet& shelves = conditions.query.shelves;
+  for (ScanKeyData& key : keys) {
+    if ((key.sk_flags & SK_SEARCHNULL) != 0) {
+      shelves = shelves.has(Shelf::kNull) ? ShelfSet::only(Shelf::kNull) : ShelfSet();
+    } else if ((key.sk_flags & SK_SEARCHNOTNULL) != 0) {
+      shelves.remove(Shelf::kNull);
+    } else if ((key.sk_flags & SK_ISNULL) != 0) {
+      shelves = ShelfSet();
+    } else {
+      add_operator(conditions, index, key, has_empty_rows);
+    }
+  }
+  return conditions;
+}
+
+template <int D>
+void Ranking<D>::translate(Relation index, ScanKeyData& key) {
+  strategy_ = key.sk_strategy;
+  origin_.reset();
+  all_null_ = (key.sk_flags & SK_ISNULL) != 0;
+  if (all_null_) return;
+  const Key<D> argument = key_of<D>(index, key.sk_argument);
+  all_null_ = argument.shelf == Shelf::kEmpty && D != 4 && strategy_ == kDistanceStrategy;
+  if (argument.shelf != Shelf::kRegular) return;
+  // Trajectories are measured in space, and only where they overlap in time.
+  origin_ = Origin<D>{argument.box, strategy_ == kTrajectoryDistanceStrategy ? 3 : D};
+  if (D != 3) return;
+  call_server([&] {
+    const int32_t srid = srid_of(key.sk_argument);
+    if (srid_ == srid) return;
+    const SamplePoint from(0, 0, srid, true);
+    const SamplePoint to(90, 0, srid, true);
+    radius_ = DatumGetFloat8(FunctionCall2(&key.sk_func, from.datum(), to.datum())) /
+              (std::numbers::pi / 2);
+    srid_ = srid;
+  });
+}
+
+template <int D>
+double Ranking<D>::bound(float distance) const {
+  if (D != 3) return distance;
+  // A chord of the unit sphere. PostGIS's spherical arithmetic is exact to less than the slack.
+  constexpr double kSlack = 1e-7;
+  return radius_ * 2 * std::asin(std::clamp((distance - kSlack) / 2, 0.0, 1.0));
+}
+
+template <int D>
+std::optional<double> Ranking<D>::bound(Shelf shelf) const {
+  if (all_null_ || shelf == Shelf::kNull) return std::nullopt;
+  if (shelf != Shelf::kEmpty || D == 4) return 0;
+  if (strategy_ == kBoxDistanceStrategy) return FLT_MAX;
+  return std::nullopt;
+}
+
+#define INSTANTIATE(D)       \
+  template class Ranking<D>; \
+  template Conditions<D> translate_conditions<D>(Relation, std::span<ScanKeyData>, bool);
+RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
+
+}  // namespace rtreebulk::pg

@@ -1,0 +1,47 @@
+// Translates a scan's conditions and its ORDER BY into what the core searches for.
+#pragma once
+
+#include "pg/server/compat.h"
+
+#include <optional>
+#include <span>
+
+#include "rtreebulk/search/nearest_scan.h"
+#include "rtreebulk/search/window_scan.h"
+
+namespace rtreebulk::pg {
+
+template <int D>
+struct Conditions {
+  WindowQuery<D> query{.filter = {}, .shelves = ShelfSet::all()};
+  bool has_operator = false;  // Rows off the regular shelf then need a recheck.
+  bool lossy = false;         // Rows on it need one too.
+};
+
+// The operators are asked about EMPTY rows only if the index has some.
+template <int D>
+Conditions<D> translate_conditions(Relation index, std::span<ScanKeyData> keys,
+                                   bool has_empty_rows);
+
+// How the rows of each shelf rank. Every distance but NULL is a lower bound, and is rechecked.
+template <int D>
+class Ranking {
+ public:
+  void translate(Relation index, ScanKeyData& key);
+
+  // Nothing if boxes say nothing about the distance; the executor then sorts all rows.
+  [[nodiscard]] const std::optional<Origin<D>>& origin() const { return origin_; }
+  // The bound for a regular row, from the core's.
+  [[nodiscard]] double bound(float distance) const;
+  // The bound for rows that are not ranked by their box. Nothing stands for NULL.
+  [[nodiscard]] std::optional<double> bound(Shelf shelf) const;
+
+ private:
+  std::optional<Origin<D>> origin_;
+  bool all_null_ = false;
+  int strategy_ = 0;
+  std::optional<int32_t> srid_;  // Of geography, and its sphere's radius in metres.
+  double radius_ = 0;
+};
+
+}  // namespace rtreebulk::pg

@@ -1,0 +1,71 @@
+// VACUUM. CREATE INDEX CONCURRENTLY also lists an index's TIDs through the first callback.
+#include "pg/am/access_method.h"
+
+#include "pg/index/buffer_store.h"
+#include "pg/index/index.h"
+#include "pg/server/guard.h"
+#include "rtreebulk/update/vacuum.h"
+
+extern "C" {
+#include "storage/indexfsm.h"
+}
+
+namespace rtreebulk::pg {
+namespace {
+
+void pause() { call_server(compat::vacuum_delay); }
+
+IndexBulkDeleteResult* or_new(IndexBulkDeleteResult* stats) {
+  return stats != nullptr
+             ? stats
+             : static_cast<IndexBulkDeleteResult*>(palloc0(sizeof(IndexBulkDeleteResult)));
+}
+
+template <class Work>
+void with_tree(Relation index, Work&& work) {
+  const Flavor flavor = flavor_of(index);
+  from_server([&] {
+    with_dimensions(flavor, [&]<int D>() {
+      BufferStore store(index);
+      Tree<D> tree(store, limits_of<D>(index, kilobytes(maintenance_work_mem) / 4));
+      work(tree);
+    });
+  });
+}
+
+}  // namespace
+
+IndexBulkDeleteResult* delete_dead_entries(IndexVacuumInfo* info, IndexBulkDeleteResult* stats,
+                                           IndexBulkDeleteCallback is_dead, void* state) {
+  stats = or_new(stats);
+  with_tree(info->index, [&](auto& tree) {
+    const auto ask = [&](Tid tid) {
+      ItemPointerData pointer = row_of_entry(tid);
+      return call_server([&] { return is_dead(&pointer, state); });
+    };
+    stats->tuples_removed += static_cast<double>(bulk_delete(tree, ask, pause));
+    stats->num_index_tuples = static_cast<double>(weight_of(tree.read_meta().links));
+    stats->num_pages = tree.store().block_count();
+  });
+  return stats;
+}
+
+IndexBulkDeleteResult* clean_up_after_vacuum(IndexVacuumInfo* info, IndexBulkDeleteResult* stats) {
+  if (info->analyze_only) return stats;
+  if (stats == nullptr) {
+    stats = or_new(stats);
+    stats->num_index_tuples = info->num_heap_tuples;
+    stats->estimated_count = true;
+  }
+  with_tree(info->index, [&](auto& tree) {
+    flush(tree, pause);
+    const SweepResult swept = sweep(tree, pause);
+    stats->num_pages = swept.blocks;
+    stats->pages_newly_deleted = swept.recovered;
+    stats->pages_deleted = stats->pages_free = swept.free;
+  });
+  IndexFreeSpaceMapVacuum(info->index);
+  return stats;
+}
+
+}  // namespace rtreebulk::pg

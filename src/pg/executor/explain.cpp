@@ -1,0 +1,46 @@
+#include "pg/executor/explain.h"
+
+extern "C" {
+#include "commands/explain.h"
+#include "nodes/makefuncs.h"
+#include "utils/lsyscache.h"
+#include "utils/ruleutils.h"
+}
+
+namespace rtreebulk::pg {
+
+void explain_join(CustomScanState* node, const JoinCounts& counts, List* ancestors,
+                  ExplainState* output) {
+  const JoinPlan plan = JoinPlan::stored_in(reinterpret_cast<CustomScan*>(node->ss.ps.plan));
+  ExplainPropertyText("Join Type",
+                      plan.type == JOIN_INNER  ? "Inner"
+                      : plan.type == JOIN_LEFT ? "Left"
+                      : plan.type == JOIN_SEMI ? "Semi"
+                                               : "Anti",
+                      output);
+  const auto show_index = [&](const char* label, Oid index) {
+    if (OidIsValid(index)) ExplainPropertyText(label, get_rel_name(index), output);
+  };
+  show_index("Outer Index", plan.outer.index);
+  show_index("Inner Index", plan.inner.index);
+
+  List* names = set_deparse_context_plan(output->deparse_cxt, node->ss.ps.plan, ancestors);
+  const auto show_clauses = [&](const char* label, List* clauses) {
+    if (clauses == NIL) return;
+    auto* all = reinterpret_cast<Node*>(make_ands_explicit(clauses));
+    ExplainPropertyText(label, deparse_expression(all, names, true, false), output);
+  };
+  show_clauses("Join Cond", list_make1(plan.spatial_clause));
+  show_clauses("Join Filter", list_concat_copy(plan.before, plan.after));
+  show_clauses("Outer Filter", plan.outer.filters);
+  show_clauses("Inner Filter", plan.inner.filters);
+
+  if (!output->analyze) return;
+  constexpr std::array<const char*, kJoinCounters> kLabels{"Candidate Pairs", "Pairs Kept",
+                                                           "Index Pages Read", "Table Pages Read"};
+  for (size_t i = 0; i < counts.size(); ++i) {
+    ExplainPropertyUInteger(kLabels[i], nullptr, counts[i], output);
+  }
+}
+
+}  // namespace rtreebulk::pg

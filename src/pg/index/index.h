@@ -1,0 +1,89 @@
+// What the shim knows about an open rtreebulk index: its operator class and its options.
+#pragma once
+
+#include "pg/server/compat.h"
+
+#include "rtreebulk/build/packer.h"
+#include "rtreebulk/storage/tree.h"
+#include "rtreebulk/update/insert.h"
+
+namespace rtreebulk::pg {
+
+// The value of each is the dimension count of its keys.
+enum class Flavor : uint8_t { kGeometry2d = 2, kGeography = 3, kGeometryNd = 4 };
+
+// The operator classes use the strategy numbers of PostGIS's GiST classes: those in stratnum.h,
+// and:
+inline constexpr int kDistanceStrategy = 13;
+inline constexpr int kBoxDistanceStrategy = 14;
+inline constexpr int kTrajectoryDistanceStrategy = 20;
+// The one support function is PostGIS's GiST compress function.
+inline constexpr int kCompressProc = 1;
+
+// These functions call the server unguarded.
+Flavor flavor_of_family(Oid family, Oid type);
+bool is_rtreebulk(Relation index);
+
+// Lives in the relation cache, which may drop it at any catalog access: do not keep the reference.
+struct IndexCache {
+  Flavor flavor;
+  BlockNumber known_blocks;
+};
+IndexCache& index_cache(Relation index);
+inline Flavor flavor_of(Relation index) { return index_cache(index).flavor; }
+
+// Calls call.operator()<D>() for the flavor's dimension count.
+template <class Call>
+auto with_dimensions(Flavor flavor, Call&& call) {
+  if (flavor == Flavor::kGeometry2d) return call.template operator()<2>();
+  if (flavor == Flavor::kGeography) return call.template operator()<3>();
+  return call.template operator()<4>();
+}
+
+struct IndexOptions {
+  PackOptions pack;
+  int fillfactor;
+  Strategy insert_strategy;
+};
+IndexOptions options_of(Relation index);
+
+template <int D>
+Limits limits_of(Relation index) {
+  Limits limits = Limits::full_pages<D>();
+  limits.fillfactor = options_of(index).fillfactor;
+  return limits;
+}
+
+// Limits for an operation whose packing may take about `memory_bytes`.
+template <int D>
+Limits limits_of(Relation index, size_t memory_bytes) {
+  Limits limits = limits_of<D>(index);
+  limits.workspace_entries = std::clamp<size_t>(
+      memory_bytes / (Sorter<Entry<D>>::kBytesPerItem + sizeof(Entry<D>)), 1 << 14, 1 << 18);
+  return limits;
+}
+
+inline size_t kilobytes(int setting) { return static_cast<size_t>(setting) * 1024; }
+
+inline Tid to_tid(const ItemPointerData& pointer) {
+  return make_tid(ItemPointerGetBlockNumberNoCheck(&pointer),
+                  ItemPointerGetOffsetNumberNoCheck(&pointer));
+}
+
+inline ItemPointerData to_item_pointer(Tid tid) {
+  ItemPointerData pointer;
+  ItemPointerSet(&pointer, block_of(tid), offset_of(tid));
+  return pointer;
+}
+
+[[noreturn]] void throw_invalid_tid(Tid tid);
+
+// For a TID from an index page, which the server would trust. Throws if it can be no row's.
+inline ItemPointerData row_of_entry(Tid tid) {
+  if (!OffsetNumberIsValid(offset_of(tid)) || !BlockNumberIsValid(block_of(tid))) [[unlikely]] {
+    throw_invalid_tid(tid);
+  }
+  return to_item_pointer(tid);
+}
+
+}  // namespace rtreebulk::pg

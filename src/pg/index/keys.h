@@ -1,0 +1,76 @@
+// Turns PostGIS values into index keys.
+#pragma once
+
+#include "pg/server/compat.h"
+
+#include <array>
+
+#include "pg/index/index.h"
+#include "rtreebulk/geometry/serialized.h"
+
+namespace rtreebulk::pg {
+
+namespace keys_detail {
+template <int D>
+Key<D> read_slowly(Relation index, Datum value);
+
+inline std::span<const std::byte> bytes_of(const varlena* plain) {
+  return {reinterpret_cast<const std::byte*>(VARDATA_ANY(plain)), VARSIZE_ANY_EXHDR(plain)};
+}
+}  // namespace keys_detail
+
+// The key of a non-null value of the index's type. Of a large value it fetches only the head. It
+// guards its own server calls, and leaves little or nothing in the current memory context.
+template <int D>
+Key<D> key_of(Relation index, Datum value) {
+  const auto* stored = reinterpret_cast<const varlena*>(DatumGetPointer(value));
+  if (!VARATT_IS_EXTERNAL(stored) && !VARATT_IS_COMPRESSED(stored)) {
+    const std::span<const std::byte> bytes = keys_detail::bytes_of(stored);
+    const std::optional<Key<D>> key = read_serialized<D>(bytes);
+    constexpr size_t kSegmentBytes = 44;  // In no more than this, the reader has seen any NaN.
+    if (key && (bytes.size() <= kSegmentBytes || !holds_nan<D>(bytes))) return *key;
+  }
+  return keys_detail::read_slowly<D>(index, value);
+}
+
+template <int D>
+struct Row {
+  Shelf shelf;
+  Entry<D> entry;
+};
+
+// What the index stores for a row.
+template <int D>
+Row<D> row_of(Relation index, Datum value, bool isnull, const ItemPointerData& pointer) {
+  const Tid tid = to_tid(pointer);
+  if (isnull) return {Shelf::kNull, boxless_entry<D>(tid)};
+  const Key<D> key = key_of<D>(index, value);
+  if (key.shelf != Shelf::kRegular) return {key.shelf, boxless_entry<D>(tid)};
+  return {Shelf::kRegular, {key.box, tid}};
+}
+
+// Calls the server unguarded.
+int32_t srid_of(Datum value);
+// The SRID that a column declares, or zero. PostGIS keeps it in bits 8 to 28 of the type modifier.
+inline int srid_of_modifier(int32 modifier) {
+  if (modifier < 0) return 0;
+  return std::max(0, static_cast<int32>(static_cast<uint32>(modifier) << 3) >> 11);
+}
+
+// A point in PostGIS's serialization, to ask one of its operators about.
+class SamplePoint {
+ public:
+  SamplePoint();  // POINT EMPTY
+  SamplePoint(double x, double y, int32_t srid, bool geodetic);
+
+  [[nodiscard]] Datum datum() const { return PointerGetDatum(this); }
+
+ private:
+  std::array<char, VARHDRSZ> varlena_header_{};
+  std::array<uint8_t, 4> srid_and_flags_{0, 0, 0, 0x40};
+  [[maybe_unused]] uint32_t type_ = 1;
+  [[maybe_unused]] uint32_t points_ = 0;
+  std::array<double, 2> coordinates_{};
+};
+
+}  // namespace rtreebulk::pg
