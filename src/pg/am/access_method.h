@@ -1,4 +1,4 @@
-// The callbacks of the access method, and what each part of the library sets up when it is loaded.
+// The callbacks of the access method. The planner's is in planner/index_path.h.
 #pragma once
 
 #include "pg/server/compat.h"
@@ -16,8 +16,6 @@ IndexBulkDeleteResult* delete_dead_entries(IndexVacuumInfo* info, IndexBulkDelet
                                            IndexBulkDeleteCallback is_dead, void* state);
 IndexBulkDeleteResult* clean_up_after_vacuum(IndexVacuumInfo* info, IndexBulkDeleteResult* stats);
 
-// An index scan returns up to about this many rows at a time in table order.
-inline constexpr size_t kLargestBatch = 2048;
 IndexScanDesc begin_scan(Relation index, int keys, int order_bys);
 void rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey order_bys, int order_by_count);
 bool get_tuple(IndexScanDesc scan, ScanDirection direction);
@@ -27,16 +25,10 @@ Size parallel_scan_size();
 void init_parallel_scan(void* shared);
 void reset_parallel_scan(IndexScanDesc scan);
 
-void estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count, Cost* startup_cost,
-                   Cost* total_cost, Selectivity* selectivity, double* correlation, double* pages);
-bytea* parse_options(Datum options, bool validate);
 bool validate_operator_class(Oid operator_class);
 bool report_property(Oid index, int column, IndexAMProperty property, const char* name,
                      bool* result, bool* isnull);
 
-void register_options();
-void install_batching();
-void install_family_hook();
 // The server calls the handler just before it checks an index's definition, and so this.
 void offer_definition_hints();
 

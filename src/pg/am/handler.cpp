@@ -1,25 +1,9 @@
-// The library's entry points: its set-up and the access method's handler.
+// Tells the server what the access method can do, and its callbacks.
 #include "pg/am/access_method.h"
-#include "pg/executor/join_plan.h"
 #include "pg/index/index.h"
+#include "pg/planner/index_path.h"
 
 namespace pg = rtreebulk::pg;
-
-extern "C" {
-PG_MODULE_MAGIC;
-
-PGDLLEXPORT void _PG_init();  // NOLINT(bugprone-reserved-identifier): the server's name for it.
-}
-
-// No preloading is needed: the server loads the library when it first opens an rtreebulk index,
-// which is before any of these hooks has something to do.
-void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
-  pg::register_options();
-  pg::install_batching();
-  pg::install_family_hook();
-  pg::install_join_path();
-  MarkGUCPrefixReserved("rtreebulk");
-}
 
 RTREEBULK_SQL_FUNCTION(rtreebulk_handler) {
   pg::offer_definition_hints();
@@ -38,7 +22,7 @@ RTREEBULK_SQL_FUNCTION(rtreebulk_handler) {
   routine->aminsert = pg::insert_row;
   routine->ambulkdelete = pg::delete_dead_entries;
   routine->amvacuumcleanup = pg::clean_up_after_vacuum;
-  routine->amcostestimate = pg::estimate_cost;
+  routine->amcostestimate = pg::correct_and_cost_path;
   routine->amoptions = pg::parse_options;
   routine->amproperty = pg::report_property;
   routine->amvalidate = pg::validate_operator_class;

@@ -1,8 +1,8 @@
 // Takes one new row: into the transaction's batch if it can wait, and otherwise into the index.
 #include "pg/am/access_method.h"
 #include "pg/batch/pending.h"
+#include "pg/index/entry_watch.h"
 #include "pg/index/keys.h"
-#include "pg/move/progress.h"
 #include "pg/server/guard.h"
 
 extern "C" {
@@ -71,7 +71,7 @@ bool insert_row(Relation index, Datum* values, bool* isnull, ItemPointer tid, Re
   const InsertState& state = state_of(index, heap, info);
   const bool can_wait = batching_is_open && !state.never_waits &&
                         !(state.may_be_withdrawn && is_speculative(heap, tid));
-  MoveProgress::note_entry(index);
+  EntryWatch::notify(index);
   from_server([&] {
     with_dimensions(state.flavor, [&]<int D>() {
       Row<D> row = row_of<D>(index, values[0], isnull[0], *tid);

@@ -255,7 +255,7 @@ IndexScanDesc begin_scan(Relation index, int keys, int order_bys) {
 
 void rescan(IndexScanDesc scan, ScanKey keys, int /*key_count*/, ScanKey order_bys,
             int /*order_by_count*/) {
-  // The planner is kept from making such plans: see estimate_cost().
+  // The planner is kept from making such plans: see correct_index_path().
   if (scan->xs_want_itup) elog(ERROR, "rtreebulk does not support index-only scans");
   if (keys != nullptr) std::copy_n(keys, scan->numberOfKeys, scan->keyData);
   if (order_bys != nullptr) std::copy_n(order_bys, scan->numberOfOrderBys, scan->orderByData);

@@ -31,6 +31,9 @@ void flush_all_pending();
 // current subtransaction aborts and the old index comes back.
 void supersede_pending(Oid index);
 
+// Defines rtreebulk.batch_memory, and sets the hooks that write and drop waiting rows.
+void install_batching();
+
 // These never throw.
 void commit_pending_subtransaction(SubTransactionId committed, SubTransactionId parent) noexcept;
 void abort_pending_subtransaction(SubTransactionId aborted) noexcept;

@@ -1,6 +1,5 @@
 // The moments at which waiting rows must be written or dropped. The server does not tell an index
 // that a statement has ended, so each is caught where it happens.
-#include "pg/am/access_method.h"
 #include "pg/batch/pending.h"
 #include "pg/server/guard.h"
 

@@ -1,6 +1,5 @@
 #include "pg/catalog/open_index.h"
 
-#include "pg/am/access_method.h"
 #include "pg/batch/pending.h"
 #include "pg/index/keys.h"
 #include "pg/server/guard.h"
@@ -51,7 +50,7 @@ Oid table_of_index(Oid index) {
   const FormData_pg_class form = *reinterpret_cast<Form_pg_class>(GETSTRUCT(tuple));
   ReleaseSysCache(tuple);
   const bool is_index = form.relkind == RELKIND_INDEX || form.relkind == RELKIND_PARTITIONED_INDEX;
-  if (!is_index || GetIndexAmRoutineByAmId(form.relam, false)->ambuild != build_index) {
+  if (!is_index || !is_rtreebulk(GetIndexAmRoutineByAmId(form.relam, false))) {
     ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
             errmsg("\"%s\" is not an rtreebulk index", NameStr(form.relname)),
             errhint("Name an index that was made with CREATE INDEX ... USING rtreebulk."));
@@ -69,7 +68,7 @@ OpenIndex open_index(Oid index, LOCKMODE table_lock, LOCKMODE index_lock) {
   opened.table = table_open(table_of_index(index), table_lock);
   opened.index = index_open(index, index_lock);
   const char* name = RelationGetRelationName(opened.index);
-  if (!is_rtreebulk(opened.index) ||
+  if (!is_rtreebulk(opened.index->rd_indam) ||
       opened.index->rd_index->indrelid != RelationGetRelid(opened.table)) {
     ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
             errmsg("index \"%s\" was replaced while it was being opened", name));

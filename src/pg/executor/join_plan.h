@@ -17,9 +17,6 @@ namespace rtreebulk::pg {
 inline constexpr const char* kJoinName = "RtreeJoin";
 extern const CustomScanMethods join_scan_methods;
 
-// Defines rtreebulk.enable_join, and has the planner ask for paths.
-void install_join_path();
-
 struct JoinPlan {
   struct Side {
     Oid index;  // Invalid if the rows come from the child plan.

@@ -1,6 +1,5 @@
 #include "pg/index/index.h"
 
-#include "pg/am/access_method.h"
 #include "pg/server/guard.h"
 
 extern "C" {
@@ -19,8 +18,8 @@ Flavor flavor_of_family(Oid family, Oid type) {
   return has(RTSameStrategyNumber) ? Flavor::kGeometryNd : Flavor::kGeography;
 }
 
-bool is_rtreebulk(Relation index) {
-  return index->rd_indam != nullptr && index->rd_indam->ambuild == build_index;
+bool is_rtreebulk(const IndexAmRoutine* method) {
+  return method != nullptr && method->amoptions == parse_options;
 }
 
 IndexCache& index_cache(Relation index) {

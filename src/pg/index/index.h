@@ -19,10 +19,12 @@ inline constexpr int kBoxDistanceStrategy = 14;
 inline constexpr int kTrajectoryDistanceStrategy = 20;
 // The one support function is PostGIS's GiST compress function.
 inline constexpr int kCompressProc = 1;
+// An index scan returns up to about this many rows at a time in table order.
+inline constexpr size_t kLargestBatch = 2048;
 
 // These functions call the server unguarded.
 Flavor flavor_of_family(Oid family, Oid type);
-bool is_rtreebulk(Relation index);
+bool is_rtreebulk(const IndexAmRoutine* method);
 
 // Lives in the relation cache, which may drop it at any catalog access: do not keep the reference.
 struct IndexCache {
@@ -46,6 +48,8 @@ struct IndexOptions {
   Strategy insert_strategy;
 };
 IndexOptions options_of(Relation index);
+void register_options();
+bytea* parse_options(Datum options, bool validate);
 
 template <int D>
 Limits limits_of(Relation index) {

@@ -1,5 +1,4 @@
 // The index options.
-#include "pg/am/access_method.h"
 #include "pg/index/index.h"
 
 #include <array>

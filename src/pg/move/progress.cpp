@@ -10,9 +10,8 @@ extern "C" {
 
 namespace rtreebulk::pg {
 
-MoveProgress::MoveProgress(const Move& move) : move_(move), outer_(current_) {
+MoveProgress::MoveProgress(const Move& move) : move_(move) {
   const int64 blocks = call_server([&] { return RelationGetNumberOfBlocks(move.source.table); });
-  current_ = this;
   // A process shows one command at a time.
   is_shown_ = MyBEEntry != nullptr && MyBEEntry->st_progress_command == PROGRESS_COMMAND_INVALID;
   if (!is_shown_) return;
@@ -23,7 +22,6 @@ MoveProgress::MoveProgress(const Move& move) : move_(move), outer_(current_) {
 }
 
 MoveProgress::~MoveProgress() {
-  current_ = outer_;
   if (is_shown_) pgstat_progress_end_command();
 }
 
@@ -41,7 +39,7 @@ void MoveProgress::report(uint64_t rows, BlockNumber block) {
                          static_cast<unsigned long long>(rows_)));
 }
 
-void MoveProgress::count_entry(Relation index) {
+void MoveProgress::on_entry(Relation index) {
   if (index == move_.target.index && ++entries_ % 1024 == 0) report(entries_, InvalidBlockNumber);
 }
 

@@ -5,27 +5,22 @@
 
 #include <chrono>
 
+#include "pg/index/entry_watch.h"
 #include "pg/move/move.h"
 
 namespace rtreebulk::pg {
 
 // Lives on the stack for the time of a move. Its members, but for the constructor and the
 // destructor, call the server unguarded.
-class MoveProgress {
+class MoveProgress final : EntryWatch {
  public:
   using Clock = std::chrono::steady_clock;
 
   explicit MoveProgress(const Move& move);
   ~MoveProgress();
-  MoveProgress(const MoveProgress&) = delete;
-  MoveProgress& operator=(const MoveProgress&) = delete;
 
   // The source has been read up to this block.
   void report(uint64_t rows, BlockNumber block);
-  // The executor reports no rows, so each is counted as its entry enters the index.
-  static void note_entry(Relation index) {
-    if (current_ != nullptr) current_->count_entry(index);
-  }
   [[nodiscard]] uint64_t entries_noted() const { return entries_; }
 
   // Runs work(), whose time counts as the index's and not the rows'.
@@ -38,11 +33,10 @@ class MoveProgress {
   void report_times() const;
 
  private:
-  void count_entry(Relation index);
+  // The executor reports no rows, so each is counted as its entry enters the index.
+  void on_entry(Relation index) override;
 
-  static inline MoveProgress* current_ = nullptr;
   const Move& move_;
-  MoveProgress* outer_;  // A trigger may start another move.
   bool is_shown_ = false;
   uint64_t rows_ = 0;
   uint64_t entries_ = 0;

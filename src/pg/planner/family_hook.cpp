@@ -3,9 +3,10 @@
 // Their support function makes an index condition only for operator families of GiST, SP-GiST and
 // BRIN. So the planner is shown PostGIS's GiST family in place of ours. The executor still looks
 // the operators up in ours, which holds the same ones. No catalog is changed.
-#include "pg/am/access_method.h"
 #include "pg/catalog/predicate.h"
 #include "pg/index/index.h"
+#include "pg/planner/index_path.h"
+#include "pg/planner/install.h"
 
 extern "C" {
 #include "access/htup_details.h"
@@ -78,7 +79,7 @@ void get_relation_info(PlannerInfo* root, Oid table, bool is_parent, RelOptInfo*
   const int count = list_length(rel->indexlist);
   for (int i = 0; i < count; ++i) {
     auto* index = static_cast<IndexOptInfo*>(list_nth(rel->indexlist, i));
-    if (!compat::is_costed_by(index, estimate_cost)) continue;
+    if (!is_rtreebulk(index)) continue;
     Families families{index->opfamily[0], gist_family_for(index->opfamily[0], index->opcintype[0])};
     if (!OidIsValid(families.gist) || !has_all_operators_of(families.ours, families.gist)) continue;
     if (uses_extra_operator(reinterpret_cast<Node*>(root->parse->jointree), &families)) {

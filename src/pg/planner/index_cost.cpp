@@ -1,9 +1,8 @@
-// The planner's estimate for an index path.
-#include "pg/am/access_method.h"
+#include "pg/planner/index_cost.h"
 
 #include <cmath>
 
-#include "pg/planner/index_path.h"
+#include "pg/index/index.h"
 
 extern "C" {
 #include "nodes/pathnodes.h"
@@ -27,36 +26,32 @@ double correlation_of_batches(const IndexOptInfo* index, Selectivity selectivity
 
 }  // namespace
 
-void estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count, Cost* startup_cost,
-                   Cost* total_cost, Selectivity* selectivity, double* correlation, double* pages) {
+IndexCost estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count) {
   const IndexOptInfo* index = path->indexinfo;
   GenericCosts costs{};
   genericcostestimate(root, path, loop_count, &costs);
-  // This is the one call that the server makes for every path of the index.
-  correct_index_path(path);
 
   // A descent tests a run table and a run or two on each level, many boxes to an instruction.
   constexpr double kFanout = 150;
   constexpr double kOperatorsALevel = 20;
   const double levels = 1 + std::ceil(std::log(std::max(1U, index->pages)) / std::log(kFanout));
   const Cost descent = levels * kOperatorsALevel * cpu_operator_cost * costs.num_sa_scans;
-  *startup_cost = costs.indexStartupCost + descent;
-  *total_cost = costs.indexTotalCost + descent;
+  IndexCost cost{costs.indexStartupCost + descent, costs.indexTotalCost + descent,
+                 costs.indexSelectivity, 0, 0};
 
-  // The planner makes an index-only scan of any index when a query needs no column. That would
-  // trust the visibility map for a TID that VACUUM may have freed since, so the table is read after
-  // all.
+  // The planner will leave out the all-visible pages, which the corrected path reads.
   if (path->path.pathtype == T_IndexOnlyScan) {
-    path->path.pathtype = T_IndexScan;
     const double table_pages = index_pages_fetched(costs.indexSelectivity * index->rel->tuples,
                                                    index->rel->pages, index->pages, root);
-    *total_cost += table_pages * index->rel->allvisfrac * random_page_cost;
+    cost.total += table_pages * index->rel->allvisfrac * random_page_cost;
   }
 
-  *selectivity = costs.indexSelectivity;
-  *correlation = path->indexorderbys != NIL ? 0 : correlation_of_batches(index, *selectivity);
   // The number of workers follows the pages, and an ordered scan cannot be shared.
-  *pages = path->indexorderbys != NIL ? 0 : costs.numIndexPages;
+  if (path->indexorderbys == NIL) {
+    cost.correlation = correlation_of_batches(index, cost.selectivity);
+    cost.pages = costs.numIndexPages;
+  }
+  return cost;
 }
 
 }  // namespace rtreebulk::pg

@@ -1,11 +1,18 @@
-// Corrects an index path where, as the planner made it, it would not give a sequential scan's rows.
+// Where the planner meets an rtreebulk index.
 #pragma once
 
 #include "pg/server/compat.h"
 
 namespace rtreebulk::pg {
 
-// Calls the server unguarded. Paths share their conditions, so it may meet one more than once.
-void correct_index_path(IndexPath* path);
+// The access method's cost callback. It is the one call that the server makes for every path of the
+// index, whichever extension builds the path, so the corrections hang on it too.
+void correct_and_cost_path(PlannerInfo* root, IndexPath* path, double loop_count,
+                           Cost* startup_cost, Cost* total_cost, Selectivity* selectivity,
+                           double* correlation, double* pages);
+
+inline bool is_rtreebulk(const IndexOptInfo* index) {
+  return compat::is_costed_by(index, correct_and_cost_path);
+}
 
 }  // namespace rtreebulk::pg

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "pg/executor/join_plan.h"
+#include "pg/planner/install.h"
 
 extern "C" {
 #include "catalog/pg_type.h"

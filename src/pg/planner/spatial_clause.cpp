@@ -1,7 +1,7 @@
 // Finds the join clauses that an rtreebulk index can answer.
 #include "pg/planner/join_path.h"
 
-#include "pg/am/access_method.h"
+#include "pg/planner/index_path.h"
 
 extern "C" {
 #include "access/heapam.h"
@@ -60,8 +60,7 @@ bool is_plain_table(PlannerInfo* root, RelOptInfo* rel) {
 IndexOptInfo* index_on(PlannerInfo* root, RelOptInfo* rel, Expr* key, int axes) {
   IndexOptInfo* best = nullptr;
   for (IndexOptInfo* index : Each<IndexOptInfo>(rel->indexlist)) {
-    if (!compat::is_costed_by(index, estimate_cost) || index->hypothetical ||
-        (index->indpred != NIL && !index->predOK) ||
+    if (!is_rtreebulk(index) || index->hypothetical || (index->indpred != NIL && !index->predOK) ||
         !match_index_to_operand(reinterpret_cast<Node*>(key), 0, index)) {
       continue;
     }

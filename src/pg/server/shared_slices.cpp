@@ -1,7 +1,5 @@
 #include "pg/server/shared_slices.h"
 
-#include "pg/am/access_method.h"
-
 namespace rtreebulk::pg {
 
 void SharedSlices::init() {
@@ -25,14 +23,6 @@ std::optional<size_t> SharedSlices::take() {
   const std::optional<size_t> slice = next_ < slices_ ? std::optional(next_++) : std::nullopt;
   SpinLockRelease(&mutex_);
   return slice;
-}
-
-Size parallel_scan_size() { return sizeof(SharedSlices); }
-
-void init_parallel_scan(void* shared) { static_cast<SharedSlices*>(shared)->init(); }
-
-void reset_parallel_scan(IndexScanDesc scan) {
-  static_cast<SharedSlices*>(compat::parallel_scan_state(scan))->reset();
 }
 
 }  // namespace rtreebulk::pg

@@ -1,0 +1,22 @@
+// The library's set-up.
+#include "pg/batch/pending.h"
+#include "pg/index/index.h"
+#include "pg/planner/install.h"
+
+namespace pg = rtreebulk::pg;
+
+extern "C" {
+PG_MODULE_MAGIC;
+
+PGDLLEXPORT void _PG_init();  // NOLINT(bugprone-reserved-identifier): the server's name for it.
+}
+
+// No preloading is needed: the server loads the library when it first opens an rtreebulk index,
+// which is before any of these hooks has something to do.
+void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
+  pg::register_options();
+  pg::install_batching();
+  pg::install_family_hook();
+  pg::install_join_path();
+  MarkGUCPrefixReserved("rtreebulk");
+}

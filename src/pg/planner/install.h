@@ -1,0 +1,10 @@
+// The planner's hooks, which the library sets when it is loaded.
+#pragma once
+
+namespace rtreebulk::pg {
+
+void install_family_hook();
+// Defines rtreebulk.enable_join, and has the planner ask for paths.
+void install_join_path();
+
+}  // namespace rtreebulk::pg
