@@ -10,14 +10,6 @@ RETURN (SELECT coalesce(string_agg(DISTINCT
                'no join path')
         FROM plan_nodes(query) node WHERE node->>'Custom Plan Provider' = 'RtreeJoin');
 
-CREATE FUNCTION rows_of(query text) RETURNS text[] LANGUAGE plpgsql AS $$
-DECLARE
-  result text[];
-BEGIN
-  EXECUTE format('SELECT ARRAY(SELECT ROW(q.*)::text FROM (%s) q)', query) INTO result;
-  RETURN result;
-END $$;
-
 CREATE FUNCTION rows_with_path_off(query text) RETURNS text[]
 SET rtreebulk.enable_join = off SET enable_nestloop = on SET enable_seqscan = on
 SET max_parallel_workers_per_gather = 0

@@ -169,4 +169,13 @@ EXCEPTION WHEN OTHERS OR query_canceled THEN
   GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
   RETURN SQLSTATE || CASE hint WHEN '' THEN '' ELSE ', hint' END;
 END $$;
+
+CREATE FUNCTION rows_of(query text) RETURNS text[] LANGUAGE plpgsql AS $$
+DECLARE
+  result text[];
+BEGIN
+  EXECUTE format('SELECT ARRAY(SELECT ROW(q.*)::text FROM (%s) q)', query) INTO result;
+  RETURN result;
+END $$;
+
 \set ECHO all

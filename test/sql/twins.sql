@@ -21,13 +21,7 @@ RETURN twins(format(
    CREATE TABLE @dst AS SELECT i AS id, %s AS geom FROM generate_series(1000001, 1000000 + %s) i',
   src_value, src_rows, dst_value, dst_rows), key);
 
-CREATE FUNCTION contents(tbl text) RETURNS text[] LANGUAGE plpgsql AS $$
-DECLARE
-  result text[];
-BEGIN
-  EXECUTE format('SELECT ARRAY(SELECT t::text FROM ONLY %s t)', tbl) INTO result;
-  RETURN result;
-END $$;
+CREATE FUNCTION contents(tbl text) RETURNS text[] RETURN rows_of('TABLE ONLY ' || tbl);
 
 -- The plain SQL. The condition knows the source's row as s.
 CREATE FUNCTION plain_move(condition text) RETURNS bigint LANGUAGE plpgsql AS $$

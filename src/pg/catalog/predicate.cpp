@@ -11,6 +11,7 @@ extern "C" {
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/value.h"
+#include "parser/parse_coerce.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
@@ -166,6 +167,12 @@ Predicate parse_predicate(FunctionCallInfo fcinfo, int name_argument, const Open
   return parse_predicate(
       PG_ARGISNULL(name_argument) ? nullptr : text_to_cstring(PG_GETARG_TEXT_PP(name_argument)),
       PG_ARGISNULL(next) ? std::nullopt : std::optional(PG_GETARG_FLOAT8(next)), on);
+}
+
+Oid cast_from_geometry(Oid geometry, Oid type) {
+  Oid cast = InvalidOid;
+  if (geometry != type) find_coercion_pathway(type, geometry, COERCION_EXPLICIT, &cast);
+  return cast;
 }
 
 PredicateTest::PredicateTest(const Predicate& predicate) {

@@ -65,6 +65,9 @@ Predicate parse_predicate(const char* name, std::optional<double> distance, cons
 // The same, from a SQL function's arguments `name_argument` (text) and the next (float8).
 Predicate parse_predicate(FunctionCallInfo fcinfo, int name_argument, const OpenIndex& on);
 
+// The function that casts a geometry argument to `type`, if that is geography. Otherwise invalid.
+Oid cast_from_geometry(Oid geometry, Oid type);
+
 // Asks PostGIS. It caches a prepared form of a value that comes twice in a row, in the memory
 // context in which the test was made.
 class PredicateTest {

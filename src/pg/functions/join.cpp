@@ -6,7 +6,6 @@
 #include "pg/server/guard.h"
 
 extern "C" {
-#include "parser/parse_coerce.h"
 #include "utils/array.h"
 #include "utils/lsyscache.h"
 #include "utils/snapmgr.h"
@@ -29,10 +28,7 @@ void put_row(FunctionCallInfo fcinfo, Datum first, Tid second) {
 
 // The windows as values of `type`, which may be geography.
 std::span<const NullableDatum> windows_in(ArrayType* array, Oid type) {
-  Oid cast = InvalidOid;
-  if (ARR_ELEMTYPE(array) != type) {
-    find_coercion_pathway(type, ARR_ELEMTYPE(array), COERCION_EXPLICIT, &cast);
-  }
+  const Oid cast = cast_from_geometry(ARR_ELEMTYPE(array), type);
   FmgrInfo convert;
   if (OidIsValid(cast)) fmgr_info(cast, &convert);
   const size_t count = ArrayGetNItems(ARR_NDIM(array), ARR_DIMS(array));

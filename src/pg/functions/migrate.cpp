@@ -8,7 +8,6 @@
 extern "C" {
 #include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
-#include "parser/parse_coerce.h"
 #include "utils/lsyscache.h"
 }
 
@@ -32,12 +31,8 @@ Datum region_for(const Move& move, const Predicate& predicate, FunctionCallInfo 
   Oid* types = nullptr;
   int count = 0;
   get_func_signature(fcinfo->flinfo->fn_oid, &types, &count);
-  Oid cast = InvalidOid;
-  if (find_coercion_pathway(predicate.type, types[2], COERCION_EXPLICIT, &cast) ==
-          COERCION_PATH_FUNC &&
-      predicate.geography) {
-    region = OidFunctionCall1(cast, region);
-  }
+  const Oid cast = cast_from_geometry(types[2], predicate.type);
+  if (OidIsValid(cast)) region = OidFunctionCall1(cast, region);
   const int srid = srid_of(region);
   const int declared = declared_srid(move.source);
   const bool compares_boxes = OidIsValid(predicate.op);

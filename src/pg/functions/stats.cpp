@@ -3,9 +3,7 @@
 
 #include <array>
 
-extern "C" {
-#include "access/htup_details.h"
-}
+#include "pg/server/result_row.h"
 
 namespace {
 
@@ -15,10 +13,6 @@ double ratio(double part, double whole) { return whole > 0 ? part / whole : 0; }
 
 RTREEBULK_SQL_FUNCTION(rtree_stats) {
   using namespace rtreebulk;
-  TupleDesc columns = nullptr;
-  if (get_call_result_type(fcinfo, nullptr, &columns) != TYPEFUNC_COMPOSITE) {
-    elog(ERROR, "return type must be a row type");
-  }
   const pg::OpenIndex opened = pg::open_index_to_inspect(PG_GETARG_OID(0));
   const Totals totals = pg::survey_index(opened);
   pg::close_index(opened);
@@ -34,6 +28,5 @@ RTREEBULK_SQL_FUNCTION(rtree_stats) {
                     Float8GetDatum(ratio(static_cast<double>(totals.leaf_entries),
                                          static_cast<double>(totals.leaf_capacity))),
                     Float8GetDatum(ratio(totals.leaf_overlap, totals.leaf_area))};
-  std::array<bool, values.size()> nulls{};
-  return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(columns), values.data(), nulls.data()));
+  return pg::result_row(fcinfo, values);
 }

@@ -2,6 +2,8 @@
 
 #include <array>
 
+#include "pg/server/result_row.h"
+
 extern "C" {
 #include "access/htup_details.h"
 #include "access/xact.h"
@@ -133,15 +135,10 @@ Datum end_move(const Move& move, const MoveCounts& counts, FunctionCallInfo fcin
   close_index(move.source);
   close_index(move.target);
 
-  TupleDesc columns = nullptr;
-  if (get_call_result_type(fcinfo, nullptr, &columns) != TYPEFUNC_COMPOSITE) {
-    elog(ERROR, "return type must be a row type");
-  }
   std::array values{UInt64GetDatum(counts.rows), UInt64GetDatum(counts.index.subtrees_grafted),
                     UInt64GetDatum(counts.index.subtrees_decomposed),
                     UInt64GetDatum(counts.index.entries_inserted)};
-  std::array<bool, values.size()> nulls{};
-  return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(columns), values.data(), nulls.data()));
+  return result_row(fcinfo, values);
 }
 
 AttrNumber whole_column_of(const OpenIndex& opened) {
