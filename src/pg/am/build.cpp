@@ -68,8 +68,8 @@ Participant<D>::Participant(Relation heap, Relation index, size_t memory_bytes)
                std::max<size_t>(memory_bytes, size_t{512} << 10), TempFile::create) {}
 
 template <int D>
-void Participant<D>::add(Datum value, bool isnull, const ItemPointerData& tid) {
-  const Row<D> row = row_of<D>(index_, value, isnull, tid);
+void Participant<D>::add(const Datum* values, const bool* isnull, const ItemPointerData& tid) {
+  const Row<D> row = row_of<D>(index_, values, isnull, tid);
   builder_.add(row.shelf, row.entry);
   ++rows_;
 }
@@ -79,7 +79,7 @@ IndexBuildResult Participant<D>::collect(IndexInfo* info, BlockQueue& blocks,
                                          ParallelTableScanDesc shared_scan) {
   const IndexBuildCallback add_row = [](Relation /*index*/, ItemPointer tid, Datum* values,
                                         bool* isnull, bool /*alive*/, void* self) {
-    from_server([&] { static_cast<Participant*>(self)->add(values[0], isnull[0], *tid); });
+    from_server([&] { static_cast<Participant*>(self)->add(values, isnull, *tid); });
   };
   if (!HeapReader::serves(heap_, info)) {
     const double live_rows = call_server([&] {
@@ -95,7 +95,7 @@ IndexBuildResult Participant<D>::collect(IndexInfo* info, BlockQueue& blocks,
   for (;;) {
     const auto page = call_server([&] { return reader->next(); });
     if (page.empty()) return {reader->live_rows(), static_cast<double>(rows_)};
-    for (const HeapReader::Value& value : page) add(value.datum, value.isnull, value.tid);
+    for (const HeapReader::Value& value : page) add(&value.datum, &value.isnull, value.tid);
   }
 }
 
@@ -107,11 +107,11 @@ IndexBuildResult* build_index(Relation heap, Relation index, IndexInfo* info) {
     elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(index));
   }
   auto* result = static_cast<IndexBuildResult*>(palloc(sizeof(IndexBuildResult)));
-  const Flavor flavor = flavor_of(index);
+  const Shape shape = shape_of(index);
   index_cache(index).known_blocks = 0;
   *result = from_server([&] {
     supersede_pending(RelationGetRelid(index));
-    return with_dimensions(flavor, [&]<int D>() {
+    return with_dimensions(shape, [&]<int D>() {
       create_metapage<D>(index, MAIN_FORKNUM);
       report_phase(BuildPhase::kScanning);
       const std::optional<IndexBuildResult> shared = build_in_parallel<D>(heap, index, info);
@@ -122,9 +122,9 @@ IndexBuildResult* build_index(Relation heap, Relation index, IndexInfo* info) {
 }
 
 void build_empty_index(Relation index) {
-  const Flavor flavor = flavor_of(index);
+  const Shape shape = shape_of(index);
   from_server(
-      [&] { with_dimensions(flavor, [&]<int D>() { create_metapage<D>(index, INIT_FORKNUM); }); });
+      [&] { with_dimensions(shape, [&]<int D>() { create_metapage<D>(index, INIT_FORKNUM); }); });
 }
 
 }  // namespace rtreebulk::pg

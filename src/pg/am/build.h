@@ -32,7 +32,7 @@ class Participant {
   Builder<D>& builder() { return builder_; }
 
  private:
-  void add(Datum value, bool isnull, const ItemPointerData& tid);
+  void add(const Datum* values, const bool* isnull, const ItemPointerData& tid);
 
   Relation heap_;
   Relation index_;

@@ -18,7 +18,7 @@ namespace {
 
 // Worked out once for each statement.
 struct InsertState {
-  Flavor flavor;
+  Shape shape;
   bool never_waits;
   bool may_be_withdrawn;
 };
@@ -58,7 +58,7 @@ const InsertState& state_of(Relation index, Relation heap, IndexInfo* info) {
     // Other transactions check an exclusion constraint against rows that are not yet committed.
     const bool never_waits =
         index->rd_index->indisexclusion || options_of(index).insert_strategy == Strategy::kDirect;
-    const InsertState state{flavor_of(index), never_waits, can_have_conflicts(heap)};
+    const InsertState state{shape_of(index), never_waits, can_have_conflicts(heap)};
     info->ii_AmCache = new (MemoryContextAlloc(info->ii_Context, sizeof state)) InsertState(state);
   }
   return *static_cast<InsertState*>(info->ii_AmCache);
@@ -73,8 +73,8 @@ bool insert_row(Relation index, Datum* values, bool* isnull, ItemPointer tid, Re
                         !(state.may_be_withdrawn && is_speculative(heap, tid));
   EntryWatch::notify(index);
   from_server([&] {
-    with_dimensions(state.flavor, [&]<int D>() {
-      Row<D> row = row_of<D>(index, values[0], isnull[0], *tid);
+    with_dimensions(state.shape, [&]<int D>() {
+      Row<D> row = row_of<D>(index, values, isnull, *tid);
       if (can_wait) {
         add_pending(index, row);
       } else {

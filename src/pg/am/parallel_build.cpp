@@ -277,10 +277,10 @@ void rtreebulk_build_worker(dsm_segment* segment, shm_toc* toc) {
   Relation heap = table_open(shared->heap, heap_lock);
   Relation index = index_open(shared->index, index_lock);
   SharedFileSetAttach(&shared->files, segment);
-  const Flavor flavor = flavor_of(index);
+  const Shape shape = shape_of(index);
   InstrStartParallelQuery();
   from_server([&] {
-    with_dimensions(flavor, [&]<int D>() { SharedBuild<D>(toc, heap, index).take_part(); });
+    with_dimensions(shape, [&]<int D>() { SharedBuild<D>(toc, heap, index).take_part(); });
   });
   Contribution& result = look_up<Contribution>(toc, kResults)[ParallelWorkerNumber + 1];
   InstrEndParallelQuery(&result.buffer_usage, &result.wal_usage);

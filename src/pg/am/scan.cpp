@@ -236,7 +236,7 @@ Search& scan_of(IndexScanDesc scan) { return *static_cast<ScanState*>(scan->opaq
 
 IndexScanDesc begin_scan(Relation index, int keys, int order_bys) {
   IndexScanDesc scan = RelationGetIndexScan(index, keys, order_bys);
-  const Flavor flavor = flavor_of(index);
+  const Shape shape = shape_of(index);
   MemoryContext context =
       AllocSetContextCreate(CurrentMemoryContext, "rtreebulk scan", ALLOCSET_SMALL_SIZES);
   auto* state = static_cast<ScanState*>(MemoryContextAlloc(context, sizeof(ScanState)));
@@ -245,7 +245,7 @@ IndexScanDesc begin_scan(Relation index, int keys, int order_bys) {
       static_cast<Datum*>(MemoryContextAllocZero(context, order_bys * sizeof(Datum)));
   scan->xs_orderbynulls = static_cast<bool*>(MemoryContextAllocZero(context, order_bys));
   state->scan = from_server([&] {
-    return with_dimensions(flavor, [&]<int D>() {
+    return with_dimensions(shape, [&]<int D>() {
       return owned_by<Search>(context, std::make_unique<SearchOf<D>>(scan));
     });
   });

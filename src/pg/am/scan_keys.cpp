@@ -59,7 +59,7 @@ AxisFilter axis_filter(int strategy, int d, float lo, float hi) {
 
 template <int D>
 Key<D> argument_of(Relation index, const ScanKeyData& key) {
-  if (!OidIsValid(key.sk_subtype) || key.sk_subtype == index->rd_opcintype[0]) {
+  if (!OidIsValid(key.sk_subtype) || key.sk_subtype == index->rd_opcintype[key.sk_attno - 1]) {
     return key_of<D>(index, key.sk_argument);
   }
   // A box2df: four floats, the low and the high bound of each axis.

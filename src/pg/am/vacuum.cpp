@@ -23,9 +23,9 @@ IndexBulkDeleteResult* or_new(IndexBulkDeleteResult* stats) {
 
 template <class Work>
 void with_tree(Relation index, Work&& work) {
-  const Flavor flavor = flavor_of(index);
+  const Shape shape = shape_of(index);
   from_server([&] {
-    with_dimensions(flavor, [&]<int D>() {
+    with_dimensions(shape, [&]<int D>() {
       BufferStore store(index);
       Tree<D> tree(store, limits_of<D>(index, kilobytes(maintenance_work_mem) / 4));
       work(tree);

@@ -32,8 +32,10 @@ void* stored_tree(Relation index, AttrNumber column) {
 // Columns are numbered from FirstLowInvalidHeapAttributeNumber.
 Bitmapset* indexed_columns(Relation index) {
   Bitmapset* columns = nullptr;
-  const AttrNumber column = index->rd_index->indkey.values[0];
-  if (column != 0) columns = bms_make_singleton(column - FirstLowInvalidHeapAttributeNumber);
+  for (int i = 0; i < IndexRelationGetNumberOfAttributes(index); ++i) {
+    const AttrNumber column = index->rd_index->indkey.values[i];
+    if (column != 0) columns = bms_add_member(columns, column - FirstLowInvalidHeapAttributeNumber);
+  }
   pull_varattnos(reinterpret_cast<Node*>(stored_expressions(index)), 1, &columns);
   pull_varattnos(reinterpret_cast<Node*>(stored_predicate(index)), 1, &columns);
   return columns;
@@ -85,7 +87,7 @@ OpenIndex open_index(Oid index, LOCKMODE table_lock, LOCKMODE index_lock) {
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("cannot access unlogged index \"%s\" during recovery", name));
   }
-  opened.flavor = flavor_of(opened.index);
+  opened.shape = shape_of(opened.index);
   from_server([&] { flush_pending(index); });
   return opened;
 }
@@ -101,7 +103,8 @@ const char* qualified_name_of(Relation table) {
 }
 
 int declared_srid(const OpenIndex& opened) {
-  return srid_of_modifier(TupleDescAttr(RelationGetDescr(opened.index), 0)->atttypmod);
+  return srid_of_modifier(
+      TupleDescAttr(RelationGetDescr(opened.index), opened.shape.place)->atttypmod);
 }
 
 void require_index_usable_by_old_snapshots(const OpenIndex& opened) {

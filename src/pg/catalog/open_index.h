@@ -13,7 +13,7 @@ namespace rtreebulk::pg {
 struct OpenIndex {
   Relation table;
   Relation index;
-  Flavor flavor;
+  Shape shape;
 };
 
 // The table of `index`, without taking a lock. Raises an error unless it is an rtreebulk index with

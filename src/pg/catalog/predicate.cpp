@@ -150,14 +150,14 @@ Predicate parse_predicate(const char* name, std::optional<double> distance, cons
     ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
             errmsg("unknown predicate \"%s\"", name), errhint("%s", choices));
   }
-  const bool geography = on.flavor == Flavor::kGeography;
+  const bool geography = on.shape.flavor == Flavor::kGeography;
   if (geography && !kind->has(kOnGeography)) {
     ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
             errmsg("geography has no predicate \"%s\"", name),
             errhint("Its predicates are bbox, intersects, covers, coveredby and dwithin."));
   }
   check_distance(*kind, name, distance);
-  Predicate predicate{kind, geography, on.index->rd_opcintype[0], InvalidOid, InvalidOid, distance};
+  Predicate predicate{kind, geography, place_type_of(on.index), InvalidOid, InvalidOid, distance};
   look_up(predicate);
   return predicate;
 }

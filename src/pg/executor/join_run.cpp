@@ -32,7 +32,7 @@ void JoinRun::prepare_tests(const JoinPlan& plan) {
   PlanState* state = &node_->ss.ps;
   auto* spatial = static_cast<Expr*>(copyObjectImpl(plan.spatial_clause));
   List* arguments = arguments_of(spatial);
-  const Oid type = inner_.index()->rd_opcintype[0];
+  const Oid type = place_type_of(inner_.index());
   linitial(arguments) = makeVar(INNER_VAR, outer_is_first_ ? 1 : 2, type, -1, InvalidOid, 0);
   lsecond(arguments) = makeVar(INNER_VAR, outer_is_first_ ? 2 : 1, type, -1, InvalidOid, 0);
   keys_ = ExecInitExtraTupleSlot(state->state, ExecTypeFromExprList(arguments), &TTSOpsVirtual);

@@ -52,7 +52,7 @@ void mark_entries(const OpenIndex& opened, Tuplesortstate* sort) {
 template <int D>
 void mark_row(Relation index, ItemPointer tid, Datum* values, bool* isnull, bool /*alive*/,
               void* sort) {
-  const Row<D> row = from_server([&] { return row_of<D>(index, values[0], isnull[0], *tid); });
+  const Row<D> row = from_server([&] { return row_of<D>(index, values, isnull, *tid); });
   put_mark(static_cast<Tuplesortstate*>(sort), row.shelf, row.entry, Side::kTable);
 }
 
@@ -64,7 +64,7 @@ void mark_rows(const OpenIndex& opened, Snapshot snapshot, Tuplesortstate* sort)
   info->ii_Concurrent = true;  // Judge rows by the snapshot.
   info->ii_ExclusionOps = nullptr;
   const IndexBuildCallback callback =
-      with_dimensions(opened.flavor, []<int D>() -> IndexBuildCallback { return mark_row<D>; });
+      with_dimensions(opened.shape, []<int D>() -> IndexBuildCallback { return mark_row<D>; });
   TableScanDesc scan = table_beginscan_strat(opened.table, snapshot, 0, nullptr, true, true);
   table_index_build_scan(opened.table, opened.index, info, true, false, callback, sort, scan);
   leave(scope);
@@ -105,7 +105,7 @@ void check_all_rows_indexed(const OpenIndex& opened) {
   Tuplesortstate* sort = tuplesort_begin_datum(INT8OID, Int8LessOperator, InvalidOid, false,
                                                maintenance_work_mem, nullptr, TUPLESORT_NONE);
   from_server(
-      [&] { with_dimensions(opened.flavor, [&]<int D>() { mark_entries<D>(opened, sort); }); });
+      [&] { with_dimensions(opened.shape, [&]<int D>() { mark_entries<D>(opened, sort); }); });
   mark_rows(opened, snapshot, sort);
   compare_marks(opened, sort);
   tuplesort_end(sort);

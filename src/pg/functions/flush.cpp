@@ -18,7 +18,7 @@ RTREEBULK_SQL_FUNCTION(rtree_flush) {
   }
   const pg::OpenIndex opened = pg::open_index(index, RowExclusiveLock, RowExclusiveLock);
   const uint64_t moved = pg::from_server([&] {
-    return pg::with_dimensions(opened.flavor, [&]<int D>() {
+    return pg::with_dimensions(opened.shape, [&]<int D>() {
       pg::BufferStore store(opened.index);
       Tree<D> tree(store, pg::limits_of<D>(opened.index, pg::kilobytes(maintenance_work_mem) / 4));
       return flush(tree, [] {});

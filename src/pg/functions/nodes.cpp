@@ -44,7 +44,7 @@ Rectangle on_the_map(const Box<D>& box) {
 
 int srid_of_boxes(const OpenIndex& opened) {
   const int srid = declared_srid(opened);
-  return srid == 0 && opened.flavor == Flavor::kGeography ? 4326 : srid;
+  return srid == 0 && opened.shape.flavor == Flavor::kGeography ? 4326 : srid;
 }
 
 template <int D>
@@ -90,7 +90,7 @@ RTREEBULK_SQL_FUNCTION(rtree_nodes) {
   const int srid = pg::srid_of_boxes(opened);
 
   pg::from_server([&] {
-    pg::with_dimensions(opened.flavor, [&]<int D>() {
+    pg::with_dimensions(opened.shape, [&]<int D>() {
       pg::BufferStore store(opened.index);
       TreeReader<D> reader(store);
       reader.refresh();

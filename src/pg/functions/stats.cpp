@@ -18,7 +18,7 @@ RTREEBULK_SQL_FUNCTION(rtree_stats) {
   pg::close_index(opened);
 
   std::array values{Int32GetDatum(kFormatVersion),
-                    Int32GetDatum(static_cast<int>(opened.flavor)),
+                    Int32GetDatum(static_cast<int>(opened.shape.flavor)),
                     Int32GetDatum(totals.height),
                     UInt64GetDatum(totals.entries),
                     UInt64GetDatum(totals.buffered_entries),

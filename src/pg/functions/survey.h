@@ -19,7 +19,7 @@ namespace rtreebulk::pg {
 inline Totals survey_index(const OpenIndex& opened) {
   const bool on_primary = !RecoveryInProgress();
   return from_server([&] {
-    return with_dimensions(opened.flavor, [&]<int D>() {
+    return with_dimensions(opened.shape, [&]<int D>() {
       BufferStore store(opened.index);
       std::optional<WriterLock> lock;
       if (on_primary) lock.emplace(store);

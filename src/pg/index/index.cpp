@@ -18,15 +18,29 @@ Flavor flavor_of_family(Oid family, Oid type) {
   return has(RTSameStrategyNumber) ? Flavor::kGeometryNd : Flavor::kGeography;
 }
 
+// Only a spatial class measures distances.
+int find_place(const Oid* families, const Oid* types, int count) {
+  int column = 0;
+  while (column < count && !OidIsValid(get_opfamily_member(families[column], types[column],
+                                                           types[column], kDistanceStrategy))) {
+    ++column;
+  }
+  return column;
+}
+
 bool is_rtreebulk(const IndexAmRoutine* method) {
   return method != nullptr && method->amoptions == parse_options;
 }
 
 IndexCache& index_cache(Relation index) {
   if (index->rd_amcache == nullptr) {
-    const Flavor flavor = flavor_of_family(index->rd_opfamily[0], index->rd_opcintype[0]);
+    const int keys = IndexRelationGetNumberOfKeyAttributes(index);
+    const int place = keys == 1 ? 0 : find_place(index->rd_opfamily, index->rd_opcintype, keys);
+    const Shape shape{flavor_of_family(index->rd_opfamily[place], index->rd_opcintype[place]),
+                      static_cast<uint8_t>(place),
+                      static_cast<uint8_t>(IndexRelationGetNumberOfAttributes(index))};
     index->rd_amcache =
-        new (MemoryContextAlloc(index->rd_indexcxt, sizeof(IndexCache))) IndexCache{flavor, 0};
+        new (MemoryContextAlloc(index->rd_indexcxt, sizeof(IndexCache))) IndexCache{shape, 0};
   }
   return *static_cast<IndexCache*>(index->rd_amcache);
 }

@@ -9,8 +9,18 @@
 
 namespace rtreebulk::pg {
 
-// The value of each is the dimension count of its keys.
+// The operator class of the spatial column. The value of each is the number of its axes.
 enum class Flavor : uint8_t { kGeometry2d = 2, kGeography = 3, kGeometryNd = 4 };
+
+// The columns of an index. One of them, in any position, is spatial: the place.
+struct Shape {
+  Flavor flavor;
+  uint8_t place;    // Counted from zero.
+  uint8_t columns;  // Keys and included ones.
+
+  // The tree of a wide index has more axes than its flavor. Those of the place come first.
+  [[nodiscard]] bool is_wide() const { return columns > 1; }
+};
 
 // The operator classes use the strategy numbers of PostGIS's GiST classes: those in stratnum.h,
 // and:
@@ -24,21 +34,30 @@ inline constexpr size_t kLargestBatch = 2048;
 
 // These functions call the server unguarded.
 Flavor flavor_of_family(Oid family, Oid type);
+// The first spatial one of `count` columns with these operator families and types, or `count`.
+int find_place(const Oid* families, const Oid* types, int count);
 bool is_rtreebulk(const IndexAmRoutine* method);
 
 // Lives in the relation cache, which may drop it at any catalog access: do not keep the reference.
 struct IndexCache {
-  Flavor flavor;
+  Shape shape;
   BlockNumber known_blocks;
 };
 IndexCache& index_cache(Relation index);
-inline Flavor flavor_of(Relation index) { return index_cache(index).flavor; }
+inline Shape shape_of(Relation index) { return index_cache(index).shape; }
+inline Flavor flavor_of(Relation index) { return shape_of(index).flavor; }
+// The type of the place, and its column in the table, which is zero for an expression.
+inline Oid place_type_of(Relation index) { return index->rd_opcintype[shape_of(index).place]; }
+inline AttrNumber place_column_of(Relation index) {
+  return index->rd_index->indkey.values[shape_of(index).place];
+}
 
-// Calls call.operator()<D>() for the flavor's dimension count.
+// Calls call.operator()<D>() for the number of axes of the index's tree. D does not tell the
+// flavor.
 template <class Call>
-auto with_dimensions(Flavor flavor, Call&& call) {
-  if (flavor == Flavor::kGeometry2d) return call.template operator()<2>();
-  if (flavor == Flavor::kGeography) return call.template operator()<3>();
+auto with_dimensions(const Shape& shape, Call&& call) {
+  if (shape.flavor == Flavor::kGeometry2d) return call.template operator()<2>();
+  if (shape.flavor == Flavor::kGeography) return call.template operator()<3>();
   return call.template operator()<4>();
 }
 

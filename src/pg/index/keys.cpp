@@ -22,8 +22,9 @@ struct Compressed {
 Compressed compress(Relation index, Datum value, bool has_length_word) {
   GISTENTRY entry;
   gistentryinit(entry, value, index, nullptr, 0, true);
+  const auto column = static_cast<AttrNumber>(shape_of(index).place + 1);
   auto* result = reinterpret_cast<GISTENTRY*>(DatumGetPointer(
-      FunctionCall1(index_getprocinfo(index, 1, kCompressProc), PointerGetDatum(&entry))));
+      FunctionCall1(index_getprocinfo(index, column, kCompressProc), PointerGetDatum(&entry))));
   char* key = DatumGetPointer(result->key);
   pfree(result);
   Compressed compressed{};

@@ -19,7 +19,7 @@ inline std::span<const std::byte> bytes_of(const varlena* plain) {
 }
 }  // namespace keys_detail
 
-// The key of a non-null value of the index's type. Of a large value it fetches only the head. It
+// The key of a non-null value of the place's type. Of a large value it fetches only the head. It
 // guards its own server calls, and leaves little or nothing in the current memory context.
 template <int D>
 Key<D> key_of(Relation index, Datum value) {
@@ -39,12 +39,13 @@ struct Row {
   Entry<D> entry;
 };
 
-// What the index stores for a row.
+// What the index stores for a row, given the values of all the index's columns in their order.
 template <int D>
-Row<D> row_of(Relation index, Datum value, bool isnull, const ItemPointerData& pointer) {
+Row<D> row_of(Relation index, const Datum* values, const bool* isnull,
+              const ItemPointerData& pointer) {
   const Tid tid = to_tid(pointer);
-  if (isnull) return {Shelf::kNull, boxless_entry<D>(tid)};
-  const Key<D> key = key_of<D>(index, value);
+  if (isnull[0]) return {Shelf::kNull, boxless_entry<D>(tid)};
+  const Key<D> key = key_of<D>(index, values[0]);
   if (key.shelf != Shelf::kRegular) return {key.shelf, boxless_entry<D>(tid)};
   return {Shelf::kRegular, {key.box, tid}};
 }

@@ -119,7 +119,7 @@ void require_readable(const OpenIndex& opened) {
 
 RowSource indexed_rows(const OpenIndex& opened, Snapshot snapshot) {
   Relation table = opened.table;
-  RowSource source{table, snapshot, {}, opened.index->rd_index->indkey.values[0]};
+  RowSource source{table, snapshot, {}, opened.index->rd_index->indkey.values[opened.shape.place]};
   KeyExpression* expression = nullptr;
   const bool secured = call_server([&] {
     require_readable(opened);

@@ -106,7 +106,7 @@ class OuterSideOf final : public IndexedSide<D, IndexedOuterSide> {
 }  // namespace
 
 std::unique_ptr<InnerSide> make_inner_side(Relation index, RowSource source) {
-  return with_dimensions(call_server([&] { return flavor_of(index); }),
+  return with_dimensions(call_server([&] { return shape_of(index); }),
                          [&]<int D>() -> std::unique_ptr<InnerSide> {
                            return std::make_unique<InnerSideOf<D>>(index, std::move(source));
                          });
@@ -114,7 +114,7 @@ std::unique_ptr<InnerSide> make_inner_side(Relation index, RowSource source) {
 
 std::unique_ptr<IndexedOuterSide> make_outer_side(Relation index, RowSource source,
                                                   InnerSide& inner) {
-  return with_dimensions(call_server([&] { return flavor_of(index); }),
+  return with_dimensions(call_server([&] { return shape_of(index); }),
                          [&]<int D>() -> std::unique_ptr<IndexedOuterSide> {
                            return std::make_unique<OuterSideOf<D>>(index, std::move(source), inner);
                          });

@@ -85,7 +85,7 @@ void match(const Workspace& workspace, OuterSide& outer, InnerSide& inner,
 void for_each_match(const OpenIndex& a, const OpenIndex& b, const Predicate& predicate,
                     Snapshot snapshot, Report report,
                     const std::function<void(Tid a, Tid b)>& found) {
-  if ((a.flavor == Flavor::kGeography) != (b.flavor == Flavor::kGeography)) {
+  if ((a.shape.flavor == Flavor::kGeography) != (b.shape.flavor == Flavor::kGeography)) {
     throw SqlError{ERRCODE_DATATYPE_MISMATCH,
                    std::string("cannot match index \"") + RelationGetRelationName(a.index) +
                        "\" with index \"" + RelationGetRelationName(b.index) + "\"",

@@ -83,7 +83,7 @@ class StreamedSide final : public OuterSide {
 
 std::unique_ptr<OuterSide> make_outer_side(RowStream stream, std::vector<ColumnType> types,
                                            Relation inner_index) {
-  return with_dimensions(call_server([&] { return flavor_of(inner_index); }),
+  return with_dimensions(call_server([&] { return shape_of(inner_index); }),
                          [&]<int D>() -> std::unique_ptr<OuterSide> {
                            return std::make_unique<StreamedSide<D>>(std::move(stream),
                                                                     std::move(types), inner_index);

@@ -64,8 +64,8 @@ class BulkMove {
       for (const RowMover::Moved& moved : batch) slot_getsomeattrs(moved.row, column);
     });
     for (const auto& [indexed_as, slot] : batch) {
-      const Row<D> row = row_of<D>(index, slot->tts_values[column - 1],
-                                   slot->tts_isnull[column - 1], slot->tts_tid);
+      const Row<D> row = row_of<D>(index, &slot->tts_values[column - 1],
+                                   &slot->tts_isnull[column - 1], slot->tts_tid);
       if (row.shelf == Shelf::kRegular) {
         receiver_->take(indexed_as, row.entry);
       } else {
@@ -104,7 +104,7 @@ MoveCounts carry_rows(const Move& move, Tuplesortstate* chosen, MoveProgress& pr
   const int level = call_server(limit_batch_memory);
   MoveCounts counts;
   if (call_server([&] { return can_move_in_bulk(move); })) {
-    counts = with_dimensions(move.target.flavor, [&]<int D>() {
+    counts = with_dimensions(move.target.shape, [&]<int D>() {
       return std::make_unique<BulkMove<D>>(move, chosen, progress)->run();
     });
   } else {

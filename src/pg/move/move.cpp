@@ -70,7 +70,10 @@ void require_writable(const char* function, Oid table) {
 }
 
 void require_same_operator_class(const Move& move) {
-  if (move.source.index->rd_opfamily[0] == move.target.index->rd_opfamily[0]) return;
+  if (move.source.index->rd_opfamily[move.source.shape.place] ==
+      move.target.index->rd_opfamily[move.target.shape.place]) {
+    return;
+  }
   ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
           errmsg("indexes \"%s\" and \"%s\" have different operator classes",
                  RelationGetRelationName(move.source.index),
@@ -143,7 +146,7 @@ Datum end_move(const Move& move, const MoveCounts& counts, FunctionCallInfo fcin
 
 AttrNumber whole_column_of(const OpenIndex& opened) {
   if (stored_predicate(opened.index) != NIL) return 0;
-  return opened.index->rd_index->indkey.values[0];
+  return place_column_of(opened.index);
 }
 
 }  // namespace rtreebulk::pg

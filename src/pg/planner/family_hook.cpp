@@ -28,8 +28,7 @@ namespace {
 get_relation_info_hook_type next_hook = nullptr;
 
 // PostGIS's families are in the schema of its types.
-Oid gist_family_for(Oid family, Oid type) {
-  const Flavor flavor = flavor_of_family(family, type);
+Oid gist_family_for(Flavor flavor, Oid type) {
   const char* name = flavor == Flavor::kGeometry2d  ? "gist_geometry_ops_2d"
                      : flavor == Flavor::kGeography ? "gist_geography_ops"
                                                     : "gist_geometry_ops_nd";
@@ -80,14 +79,18 @@ void get_relation_info(PlannerInfo* root, Oid table, bool is_parent, RelOptInfo*
   for (int i = 0; i < count; ++i) {
     auto* index = static_cast<IndexOptInfo*>(list_nth(rel->indexlist, i));
     if (!is_rtreebulk(index)) continue;
-    Families families{index->opfamily[0], gist_family_for(index->opfamily[0], index->opcintype[0])};
+    const Place place = place_of(index);
+    Families families{place.family, gist_family_for(place.flavor, place.type)};
     if (!OidIsValid(families.gist) || !has_all_operators_of(families.ours, families.gist)) continue;
     if (uses_extra_operator(reinterpret_cast<Node*>(root->parse->jointree), &families)) {
       auto* as_it_is = static_cast<IndexOptInfo*>(palloc(sizeof(IndexOptInfo)));
       *as_it_is = *index;
       rel->indexlist = lappend(rel->indexlist, as_it_is);
     }
-    index->opfamily = new (palloc(sizeof(Oid))) Oid(families.gist);
+    auto* shown = static_cast<Oid*>(palloc(index->nkeycolumns * sizeof(Oid)));
+    std::copy_n(index->opfamily, index->nkeycolumns, shown);
+    shown[place.column] = families.gist;
+    index->opfamily = shown;
   }
 }
 

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "pg/index/index.h"
+#include "pg/planner/index_path.h"
 
 extern "C" {
 #include "access/stratnum.h"
@@ -77,13 +77,11 @@ void relax_fully_within(const Expr* original, OpExpr* condition, Oid family, Oid
 // PostGIS derives a condition on boxes from a function such as ST_Intersects. Some of those leave
 // out rows for which the function is true.
 void widen_derived_conditions(IndexPath* path) {
-  const Oid type = path->indexinfo->opcintype[0];
-  const Oid family = path->indexinfo->opfamily[0];
-  const Flavor flavor = flavor_of_family(family, type);
+  const auto [column, family, type, flavor] = place_of(path->indexinfo);
   for (int i = 0; i < list_length(path->indexclauses); ++i) {
     const auto* clause = static_cast<IndexClause*>(list_nth(path->indexclauses, i));
     Expr* derived = static_cast<RestrictInfo*>(linitial(clause->indexquals))->clause;
-    if (!clause->lossy || !IsA(derived, OpExpr)) continue;
+    if (clause->indexcol != column || !clause->lossy || !IsA(derived, OpExpr)) continue;
     auto* condition = reinterpret_cast<OpExpr*>(derived);
     if (flavor == Flavor::kGeography) {
       widen_argument(condition, kBeyondRounding, type);

@@ -51,10 +51,12 @@ bool outer_entries_have_hits(const SpatialClause& spatial, double hits) {
   // The planner has locked them.
   Relation outer = index_open(spatial.outer_index->indexoid, NoLock);
   Relation inner = index_open(spatial.inner_index->indexoid, NoLock);
-  const Flavor flavor = flavor_of(inner);
-  const JoinRule rule = spatial.kind->rule(flavor == Flavor::kGeography, 2, 0);
-  const bool result = flavor == flavor_of(outer) && from_server([&] {
-                        return with_dimensions(flavor, [&]<int D>() {
+  const Shape shape = shape_of(inner);
+  const Shape outer_shape = shape_of(outer);
+  const bool alike = shape.flavor == outer_shape.flavor && shape.is_wide() == outer_shape.is_wide();
+  const JoinRule rule = spatial.kind->rule(shape.flavor == Flavor::kGeography, 2, 0);
+  const bool result = alike && from_server([&] {
+                        return with_dimensions(shape, [&]<int D>() {
                           return sample_has_hits<D>(
                               outer, inner, spatial.outer_is_first ? rule : rule.mirrored(), hits);
                         });

@@ -61,11 +61,10 @@ IndexOptInfo* index_on(PlannerInfo* root, RelOptInfo* rel, Expr* key, int axes) 
   IndexOptInfo* best = nullptr;
   for (IndexOptInfo* index : Each<IndexOptInfo>(rel->indexlist)) {
     if (!is_rtreebulk(index) || index->hypothetical || (index->indpred != NIL && !index->predOK) ||
-        !match_index_to_operand(reinterpret_cast<Node*>(key), 0, index)) {
+        !match_index_to_operand(reinterpret_cast<Node*>(key), place_of(index).column, index)) {
       continue;
     }
-    const bool is_flat =
-        flavor_of_family(index->opfamily[0], index->opcintype[0]) == Flavor::kGeometry2d;
+    const bool is_flat = place_of(index).flavor == Flavor::kGeometry2d;
     if (best == nullptr || is_flat == (axes == 2)) best = index;
   }
   return best != nullptr && is_plain_table(root, rel) ? best : nullptr;
@@ -81,8 +80,8 @@ const PredicateKind* kind_of(Expr* clause, const IndexOptInfo* index) {
   const bool is_operator = IsA(clause, OpExpr);
   const Oid op = is_operator ? reinterpret_cast<OpExpr*>(clause)->opno : InvalidOid;
   const Oid function = is_operator ? get_opcode(op) : reinterpret_cast<FuncExpr*>(clause)->funcid;
-  const Oid type = index->opcintype[0];
-  const bool geography = flavor_of_family(index->opfamily[0], type) == Flavor::kGeography;
+  const Oid type = place_of(index).type;
+  const bool geography = place_of(index).flavor == Flavor::kGeography;
   const PredicateKind* kind =
       find_predicate_kind(is_operator ? get_opname(op) : get_func_name(function), geography);
   if (kind == nullptr || get_func_namespace(function) != schema_of_type(type)) return nullptr;
