@@ -8,7 +8,7 @@ use warnings;
 use List::Util qw(max);
 use RtreeBulk::Node;
 use Test::More;
-use Time::HiRes qw(sleep);
+use Time::HiRes qw(sleep ualarm);
 
 my $rows = $ENV{RTREEBULK_ROWS} // 30_000;
 srand 1;
@@ -32,6 +32,13 @@ $control->sql(<<~"SQL");
     CREATE INDEX b_index ON b USING rtreebulk (geom) WITH (fillfactor = 10);
     INSERT INTO b TABLE source
     SQL
+
+{
+    local $SIG{ALRM} = sub { };
+    ualarm 1000, 1000;
+    is($control->sql('SELECT 1 FROM pg_sleep(0.1)'), 1, 'a signal does not end the wait for a reply');
+    ualarm 0;
+}
 
 my $load     = 'INSERT INTO a TABLE source';
 my $inside   = 'geom && ST_MakeEnvelope(0, 0, 900, 900)';

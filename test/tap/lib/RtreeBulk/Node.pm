@@ -84,9 +84,12 @@ sub crash {
     my ($self) = @_;
     my $postmaster = $self->{_pid};
     kill STOP => $postmaster;
+
+    # Until it has stopped, it may start another process.
+    sleep 0.002 while _state_of($postmaster) !~ /[TZX]/;
     my @all = (split(' ', slurp_file("/proc/$postmaster/task/$postmaster/children")), $postmaster);
     kill KILL => @all;
-    sleep 0.002 while grep { _is_alive($_) } @all;
+    sleep 0.002 while grep { _state_of($_) !~ /[ZX]/ } @all;
     $self->{_pid} = undef;
 
     # The next server would take a postmaster that nobody has reaped yet for a running one.
@@ -102,9 +105,11 @@ sub alarms {
     return join "\n", grep { /$alarm/ } split /\n/, slurp_file($self->logfile);
 }
 
-sub _is_alive {
-    my ($pid) = @_;
-    return (eval { slurp_file("/proc/$pid/stat") } // '') =~ /\) [^ZX]/;
+# The kernel's letter for the state of a process; X if it is gone.
+sub _state_of {
+    my ($pid)   = @_;
+    my ($state) = (eval { slurp_file("/proc/$pid/stat") } // '') =~ /.*\) (\w)/;
+    return $state // 'X';
 }
 
 1;

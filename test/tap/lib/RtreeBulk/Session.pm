@@ -1,4 +1,7 @@
 # A connection that stays open, and whose statements can run while the test does something else.
+#
+# From version 17 on, the server's test modules catch SIGCHLD. So the end of any child process cuts a
+# system call short, and each wait here goes on after that.
 package RtreeBulk::Session;
 
 use strict;
@@ -9,6 +12,8 @@ use IO::Select;
 use IPC::Open3              qw(open3);
 use POSIX                   qw(sysconf _SC_CLK_TCK);
 use PostgreSQL::Test::Utils qw(slurp_file);
+use List::Util              qw(max);
+use Time::HiRes             qw(clock_gettime CLOCK_MONOTONIC);
 
 my $END_MARK = '-- end of reply --';
 
@@ -38,6 +43,7 @@ sub begin {
 sub receive {
     my ($self)  = @_;
     my $is_open = sysread $self->{output}, $self->{text}, 65_536, length $self->{text};
+    return if !defined $is_open && $!{EINTR};
     return if $is_open && $self->{text} !~ s/\n?\Q$END_MARK\E\n\z//;
     my ($state) = $self->{text} =~ /(?:ERROR|FATAL):  (\w{5}):/;
     my $reply   = { text => $self->{text}, state => $state // ($is_open ? '' : '08006') };
@@ -47,7 +53,14 @@ sub receive {
 
 sub has_output {
     my ($self, $seconds) = @_;
-    return scalar IO::Select->new($self->{output})->can_read($seconds // 0);
+    my $end    = clock_gettime(CLOCK_MONOTONIC) + ($seconds // 0);
+    my $select = IO::Select->new($self->{output});
+    local $! = 0;
+    until ($select->can_read(max(0, $end - clock_gettime(CLOCK_MONOTONIC)))) {
+        return 0 unless $!{EINTR};
+        $! = 0;
+    }
+    return 1;
 }
 
 sub finish {
