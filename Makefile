@@ -15,11 +15,10 @@ ISOLATION_OPTS = --inputdir=test/isolation --load-extension=postgis --load-exten
 # WERROR=1 turns warnings into errors.
 WARNINGS = -Wall -Wextra -Wno-unused-parameter $(if $(WERROR),-Werror)
 CORE_FLAGS = -std=c++20 -Iinclude -Isrc -fno-strict-aliasing $(WARNINGS)
-CORE_LIBS = -lhwy_contrib -lhwy
 # Line numbers only: variables for a debugger (DEBUG_LEVEL=2) take half as long again to compile.
 DEBUG_LEVEL ?= 1
 PG_CXXFLAGS = $(CORE_FLAGS) -g$(DEBUG_LEVEL) -fvisibility=hidden -MMD -MP
-SHLIB_LINK = $(CORE_LIBS) -lstdc++
+SHLIB_LINK = -lstdc++
 EXTRA_CLEAN = $(OBJS:.o=.d) build
 
 # The JIT cannot inline C++ that throws, so no bitcode is built.

@@ -9,7 +9,7 @@ papers-program: $(PAPERS_PROGRAM)
 
 # The core comes first, so that the linker keeps its optimized copies of inline functions.
 $(PAPERS_PROGRAM): $(CORE_SOURCES:.cpp=.o) $(PAPERS_OBJECTS)
-	$(CXX) -o $@ $^ $(CORE_LIBS)
+	$(CXX) -o $@ $^
 
 # The other files only call these, and compile in half the time if they are not optimized.
 $(addprefix build/papers/,inputs.o index.o counting_store.o): PAPERS_FLAGS = -O1

@@ -7,7 +7,7 @@ UNIT_PROGRAM = $(UNIT_DIR)/unit-tests
 UNIT_OBJECTS = $(patsubst %.cpp,$(UNIT_DIR)/%.o,$(CORE_SOURCES) $(wildcard test/unit/*.cpp))
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 UNIT_FLAGS = $(CORE_FLAGS) -Itest/unit -O1 -g1 -D_GLIBCXX_ASSERTIONS $(if $(SANITIZE),$(SANITIZERS))
-UNIT_LIBS = -lrapidcheck -lgmock -lgtest_main -lgtest $(CORE_LIBS) -pthread -Wl,--wrap=realloc
+UNIT_LIBS = -lrapidcheck -lgmock -lgtest_main -lgtest -pthread -Wl,--wrap=realloc
 
 RC_PARAMS ?= seed=1
 

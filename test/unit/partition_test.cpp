@@ -36,6 +36,21 @@ std::vector<Entry<2>> grid(int columns, int rows) {
   return points;
 }
 
+PROPERTY(Sorter, SortsAnyKeys, 100, 5000) {
+  // Some bits vary, and the low half may number the keys.
+
+  const uint64_t varying = random.bits() & (random.one_in(2) ? random.bits() : ~uint64_t{0});
+  const bool numbered = random.one_in(2);
+  std::vector<uint64_t> keys(size);
+  for (size_t i = 0; i < size; ++i) {
+    keys[i] = numbered ? (random.bits() & varying) << 32 | i : random.bits() & varying;
+  }
+  std::vector<uint64_t> expected = keys;
+  std::ranges::sort(expected);
+  sort_keys(keys);
+  REQUIRE(keys == expected);
+}
+
 PROPERTY(Sorter, OrdersGroupsByCentre, 30, 3000) {
   const auto entries = draw_entries<D>(random, random.pick(kShapes), size);
   const size_t group = random.magnitude(31);

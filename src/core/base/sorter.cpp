@@ -1,34 +1,13 @@
 #include "rtreebulk/base/sorter.h"
 
-#include <hwy/contrib/sort/vqsort.h>
-
 #include <algorithm>
 #include <bit>
 
 #include "core/base/instantiate.h"
+#include "core/base/radix_sort.h"
 
 namespace rtreebulk {
 namespace {
-
-template <class Key>
-void vector_sort(Key* keys, size_t count) {
-  // Highway's sort starts with a system call, for a random seed. A few keys are ranked instead,
-  // which has no branch to mispredict.
-  constexpr size_t kFew = 24;
-  if (count <= kFew) {
-    std::array<Key, kFew> sorted;
-    for (size_t i = 0; i < count; ++i) {
-      size_t rank = 0;
-      for (size_t j = 0; j < i; ++j) rank += keys[j] <= keys[i] ? 1 : 0;
-      for (size_t j = i + 1; j < count; ++j) rank += keys[j] < keys[i] ? 1 : 0;
-      sorted[rank] = keys[i];
-    }
-    std::copy_n(sorted.begin(), count, keys);
-    return;
-  }
-  static const hwy::Sorter sort;
-  sort(keys, count, hwy::SortAscending());
-}
 
 uint32_t ordered_bits(float value) {
   const auto bits = std::bit_cast<int32_t>(value);
@@ -37,7 +16,7 @@ uint32_t ordered_bits(float value) {
 
 }  // namespace
 
-void sort_keys(std::span<uint64_t> keys) { vector_sort(keys.data(), keys.size()); }
+void sort_keys(std::span<uint64_t> keys) { radix_sort(keys, 32); }
 
 // Keys of 32 bits sort twice as fast: a place along the axis above the item's index. False if many
 // items share a place at the border of a group, where only the exact centres can order them.
@@ -59,7 +38,7 @@ bool Sorter<Item>::order_coarsely(std::span<const Item> items, int axis, size_t 
     const auto place = static_cast<int32_t>((items[i].box.centre(axis) - least) * scale);
     keys[i] = static_cast<uint32_t>(place) << index_bits | static_cast<uint32_t>(i);
   }
-  vector_sort(keys, count);
+  radix_sort(std::span(keys, count), index_bits);
   const size_t reach = std::max<size_t>(1, group / 16);
   for (size_t cut = group; cut < count; cut += group) {
     const size_t last = std::min(count, cut + reach) - 1;
