@@ -1,73 +1,17 @@
 #include "rtreebulk/geometry/serialized.h"
 
-#include <bit>
 #include <cfloat>
 #include <cstdint>
-#include <cstring>
 #include <tuple>
+
+#include "core/geometry/serial_format.h"
 
 namespace rtreebulk {
 namespace {
 
-// A value starts with three bytes of SRID and these flags.
-constexpr unsigned kHasZ = 0x01;
-constexpr unsigned kHasM = 0x02;
-constexpr unsigned kHasBox = 0x04;
-constexpr unsigned kGeodetic = 0x08;
-constexpr unsigned kExtended = 0x10;  // Eight more bytes of flags follow.
-constexpr unsigned kVersionBits = 0xE0;
-constexpr unsigned kVersion2 = 0x40;
-
-constexpr uint32_t kPoint = 1;
-constexpr uint32_t kLine = 2;
-constexpr uint32_t kPolygon = 3;
-constexpr uint32_t kMultiPoint = 4;
-constexpr uint32_t kMultiLine = 5;
-constexpr uint32_t kArc = 8;
-constexpr uint32_t kTriangle = 14;
+using namespace serial;
 
 constexpr float kNan = std::numeric_limits<float>::quiet_NaN();
-
-struct Shape {
-  uint32_t type;
-  uint32_t count;
-};
-
-template <class T>
-T get(std::span<const std::byte> value, size_t at) {
-  T result;
-  std::memcpy(&result, value.data() + at, sizeof result);
-  return result;
-}
-
-// The largest finite float that is not above `value`, or else the lowest.
-float round_down(double value) {
-  const auto nearest = static_cast<float>(std::clamp<double>(value, -FLT_MAX, FLT_MAX));
-  const auto bits = std::bit_cast<int32_t>(nearest);
-  const int32_t above = nearest > value && nearest != -FLT_MAX ? 1 : 0;
-  return std::bit_cast<float>(bits - above * ((bits >> 31) | 1));
-}
-float round_up(double value) { return -round_down(-value); }
-
-struct Header {
-  unsigned flags;
-  size_t coordinates;  // Of each point.
-  size_t box_at;
-  size_t shape_at;
-};
-
-template <int D>
-std::optional<Header> header_of(std::span<const std::byte> value) {
-  if (value.size() < 4) return std::nullopt;
-  const auto flags = static_cast<unsigned>(value[3]);
-  if ((flags & kVersionBits) != kVersion2 || ((flags & kGeodetic) != 0) != (D == 3)) {
-    return std::nullopt;
-  }
-  const size_t coordinates = 2 + std::popcount(flags & (kHasZ | kHasM));
-  const size_t box_at = (flags & kExtended) != 0 ? 12 : 4;
-  const size_t box_axes = (flags & kHasBox) == 0 ? 0 : D == 3 ? 3 : coordinates;
-  return Header{flags, coordinates, box_at, box_at + box_axes * 2 * sizeof(float)};
-}
 
 // Calls bounds(place) for each axis that the value has, with the axis's place among its
 // coordinates.
@@ -111,9 +55,9 @@ std::optional<Key<D>> read_serialized(std::span<const std::byte> value) {
   }
 
   size_t at = header->shape_at;
-  if (value.size() < at + sizeof(Shape)) return std::nullopt;
-  auto shape = get<Shape>(value, at);
-  at += sizeof(Shape);
+  if (value.size() < at + sizeof(Member)) return std::nullopt;
+  auto shape = get<Member>(value, at);
+  at += sizeof(Member);
   if (shape.count == 0) {
     Key<D> empty{Shelf::kEmpty, {}};
     empty.box.lo.fill(kNan);
@@ -121,9 +65,9 @@ std::optional<Key<D>> read_serialized(std::span<const std::byte> value) {
     return empty;
   }
   if ((shape.type == kMultiPoint || shape.type == kMultiLine) && shape.count == 1 &&
-      value.size() >= at + sizeof(Shape)) {
-    shape = get<Shape>(value, at);
-    at += sizeof(Shape);
+      value.size() >= at + sizeof(Member)) {
+    shape = get<Member>(value, at);
+    at += sizeof(Member);
   }
   const bool small =
       (shape.type == kPoint && shape.count == 1) || (shape.type == kLine && shape.count == 2);
@@ -148,9 +92,9 @@ bool holds_nan(std::span<const std::byte> value) {
   const auto pair_has_nan = [&](size_t at) {
     return std::isunordered(get<double>(value, at), get<double>(value, at + sizeof(double)));
   };
-  for (size_t at = header->shape_at; at + sizeof(Shape) <= value.size();) {
-    const auto [type, count] = get<Shape>(value, at);
-    at += sizeof(Shape);
+  for (size_t at = header->shape_at; at + sizeof(Member) <= value.size();) {
+    const auto [type, count] = get<Member>(value, at);
+    at += sizeof(Member);
     uint64_t points =
         type == kPoint || type == kLine || type == kArc || type == kTriangle ? count : 0;
     if (type == kPolygon) {

@@ -1,0 +1,173 @@
+#include "rtreebulk/geometry/relate.h"
+
+#include <numbers>
+
+#include "core/geometry/edge_index.h"
+#include "rtreebulk/geometry/distance.h"
+
+namespace rtreebulk {
+namespace {
+
+using enum Relationship;
+using enum Verdict;
+
+// Where the first vertices of one shape's paths lie in another. A path that meets no edge lies
+// there whole.
+struct Starts {
+  bool inside = false;   // A point, a line or a shell.
+  bool outside = false;  // Likewise.
+  bool hole_inside = false;
+  bool hole_outside = false;
+  bool unclear = false;
+
+  [[nodiscard]] bool all_outside() const { return !inside && !hole_inside && !unclear; }
+  [[nodiscard]] bool all_inside() const { return !outside && !hole_outside && !unclear; }
+};
+
+Starts starts_of(const PreparedShape& shape, const PreparedShape& in, double margin) {
+  Starts starts;
+  size_t near = 0;
+  for_each_path(shape, in.box().widened(margin), [&](const Path& path) {
+    if (near++ > 0) shape.poll();
+    const Place place = in.place_of(path.chain[0], margin);
+    if (place == Place::kUnclear) starts.unclear = true;
+    if (place == Place::kInside) (path.is_hole ? starts.hole_inside : starts.inside) = true;
+    if (place == Place::kOutside) (path.is_hole ? starts.hole_outside : starts.outside) = true;
+    return true;
+  });
+  if (near < shape.paths().size()) starts.outside = true;
+  return starts;
+}
+
+Contact contact_of(const PreparedShape& large, const PreparedShape& small, double margin,
+                   bool until_crossing) {
+  Contact contact;
+  const auto goes_on = [&] { return until_crossing ? !contact.crossing : !contact.unclear; };
+  for_each_path(small, large.box().widened(margin), [&](const Path& path) {
+    return for_each_piece(path, [&](const Chain& piece, const Rect& box) {
+      large.poll();
+      const Rect window = box.widened(margin);
+      return for_each_path(large, window, [&](const Path& other) {
+        return for_each_piece(large, other, window, [&](const Chain& edges) {
+          contact.add(edge_tests::contact(edges, piece, margin, margin));
+          return goes_on();
+        });
+      });
+    });
+  });
+  return contact;
+}
+
+// For a second shape that is wholly in the first one's interior.
+Verdict on_inside(Relationship relationship) {
+  return relationship == kIntersects || relationship == kContains || relationship == kNear ? kYes
+                                                                                           : kNo;
+}
+
+Verdict relate_to_points(Relationship relationship, const Starts& points) {
+  if (points.all_outside()) return kNo;
+  if (points.all_inside()) return on_inside(relationship);
+  if (relationship == kIntersects && points.inside) return kYes;
+  if (relationship == kContains && points.outside) return kNo;
+  return kAsk;
+}
+
+// Proper crossings mean that the interiors meet. That neither shape holds the other follows only if
+// there is no other contact: a line can pass from one part into the next where they touch.
+Verdict relate_edges(Relationship relationship, const PreparedShape& large,
+                     const PreparedShape& small, double margin) {
+  const Contact contact = contact_of(large, small, margin, relationship == kIntersects);
+  if (relationship == kIntersects && contact.crossing) return kYes;
+  if (relationship != kIntersects && contact.unclear) return kAsk;
+  if (contact.crossing) return relationship == kStraddles ? kAsk : kNo;
+
+  const auto starts_in = [&](const PreparedShape& shape, const PreparedShape& area) {
+    return area.form() == Form::kPolygons ? starts_of(shape, area, margin)
+                                          : Starts{.outside = true};
+  };
+  const Starts of_small = starts_in(small, large);
+  if (relationship == kIntersects && of_small.inside) return kYes;
+  const Starts of_large = starts_in(large, small);
+  if (relationship == kIntersects && of_large.inside) return kYes;
+  if (contact.unclear) return kAsk;
+  if (of_small.all_outside() && of_large.all_outside()) return kNo;
+  if (of_small.all_inside() && of_large.all_outside()) return on_inside(relationship);
+  if (of_large.all_inside() && of_small.all_outside()) {
+    return on_inside(Question{relationship}.mirrored().relationship);
+  }
+  const bool sticks_out = (relationship == kContains && of_small.outside) ||
+                          (relationship == kWithin && of_large.outside);
+  return sticks_out ? kNo : kAsk;
+}
+
+// PostGIS refuses a negative distance, and starts its search from FLT_MAX.
+bool is_ordinary(double distance) { return distance >= 0 && distance <= kLargestCoordinate; }
+
+Verdict is_near(PreparedShape& a, PreparedShape& b, double distance) {
+  if (!is_ordinary(distance)) return kAsk;
+  const DistanceBounds bounds = distance_between(a, b, distance, distance);
+  return bounds.upper <= distance ? kYes : bounds.lower > distance ? kNo : kAsk;
+}
+
+// GEOS drops or keeps a collapsed path depending on whether the value is prepared. PostGIS's own
+// test of points in polygons does not mind one.
+bool minds_collapse(const PreparedShape& shape, const PreparedShape& other) {
+  return shape.has_collapsed_path() &&
+         (shape.form() != Form::kPolygons || other.form() != Form::kPoints);
+}
+
+}  // namespace
+
+Verdict relate(const Question& question, PreparedShape& first, PreparedShape& second) {
+  const Relationship relationship = question.relationship;
+  if (minds_collapse(first, second) || minds_collapse(second, first)) return kAsk;
+  if (relationship == kNear) return is_near(first, second, question.distance);
+  // From here on, points come second, and otherwise the shape with fewer vertices.
+  const auto rank = [](const PreparedShape& shape) {
+    return std::pair(shape.form() != Form::kPoints, shape.vertices());
+  };
+  if (rank(first) < rank(second)) return relate(question.mirrored(), second, first);
+
+  const double margin = margin_at(first.box().with(second.box()).magnitude());
+  if ((relationship == kContains && !first.box().widened(margin).contains(second.box())) ||
+      (relationship == kWithin && !second.box().widened(margin).contains(first.box()))) {
+    return kNo;
+  }
+  first.expect(second.paths().size() + second.vertices() / kPieceEdges);
+  if (second.form() == Form::kPoints) {
+    return relate_to_points(relationship, starts_of(second, first, margin));
+  }
+  if (second.form() == Form::kPolygons && second.vertices() > EdgeIndex::kFewEdges) {
+    second.expect(first.paths().size());
+  }
+  return relate_edges(relationship, first, second, margin);
+}
+
+Verdict relate_to_box(const Question& question, const PreparedShape& first, const Rect& box) {
+  const bool has_reach = question.relationship == kNear;
+  if (has_reach && !is_ordinary(question.distance)) return kAsk;
+  const double reach = has_reach ? question.distance : 0;
+  const double margin = margin_at(first.box().with(box).magnitude() + reach);
+  const Place place = first.place_of(box.widened(margin));
+  if (place == Place::kInside) return on_inside(question.relationship);
+  if (place == Place::kUnclear) return kAsk;
+  return !has_reach || first.place_of(box.widened(reach + margin)) == Place::kOutside ? kNo : kAsk;
+}
+
+// The spheroid's radii of curvature lie between 0.9944 and 1.0045 times the sphere's, so the length
+// of any path on it does too. Near the antipodes, PostGIS's iteration may not converge.
+Verdict is_near_on_earth(Point a, Point b, double metres) {
+  constexpr double kRadius = 6371008.7714;
+  constexpr double kRadians = std::numbers::pi / 180;
+  constexpr double kSlack = 1e-3;
+  const double north = std::sin((b.y - a.y) * (kRadians / 2));
+  const double east = std::sin((b.x - a.x) * (kRadians / 2));
+  const double haversine =
+      north * north + std::cos(a.y * kRadians) * std::cos(b.y * kRadians) * east * east;
+  if (haversine > 0.9) return kAsk;
+  const double on_sphere = 2 * kRadius * std::asin(std::sqrt(haversine));
+  if (on_sphere * 1.005 + kSlack <= metres) return kYes;
+  return on_sphere * 0.994 - kSlack > metres ? kNo : kAsk;
+}
+
+}  // namespace rtreebulk
