@@ -1,5 +1,6 @@
 // The library's set-up.
 #include "pg/batch/pending.h"
+#include "pg/exact/settings.h"
 #include "pg/index/index.h"
 #include "pg/planner/install.h"
 
@@ -15,6 +16,7 @@ PGDLLEXPORT void _PG_init();  // NOLINT(bugprone-reserved-identifier): the serve
 // which is before any of these hooks has something to do.
 void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::register_options();
+  pg::register_exact_settings();
   pg::install_batching();
   pg::install_family_hook();
   pg::install_join_path();

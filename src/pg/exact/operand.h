@@ -1,0 +1,71 @@
+// One argument of an exact test, which is unpacked and read only when its shape is asked for.
+//
+// These functions never call PostGIS. They throw C++ exceptions: for a cancel, and if memory runs
+// out or a value cannot be fetched.
+#pragma once
+
+#include "pg/server/compat.h"
+
+#include <array>
+#include <memory>
+#include <optional>
+
+#include "pg/exact/shape_store.h"
+#include "rtreebulk/geometry/distance.h"
+
+extern "C" {
+#include "access/detoast.h"
+}
+
+namespace rtreebulk::pg {
+
+class Operand {
+ public:
+  // The value is not NULL, and stays until the next call. Hold a value once for all its pairs: a
+  // small one is read anew each time, and a large one is looked up in the store.
+  void hold(Datum value, ShapeStore& store, const RowVersion* version = nullptr) {
+    value_ = reinterpret_cast<const varlena*>(DatumGetPointer(value));
+    store_ = &store;
+    version_ = version != nullptr ? std::optional(*version) : std::nullopt;
+    is_read_ = false;
+    size_ = is_large() ? toast_raw_datum_size(value) : VARSIZE_ANY(value_);
+  }
+
+  // Null if only PostGIS can judge the value.
+  PreparedShape* shape() {
+    if (!is_read_) read();
+    return shape_;
+  }
+
+  // Whether reading it costs much more than reading its head.
+  [[nodiscard]] bool is_large() const {
+    constexpr size_t kLargeBytes = 1024;
+    return VARATT_IS_4B_U(value_) ? VARSIZE(value_) > kLargeBytes
+                                  : VARATT_IS_EXTERNAL(value_) || VARATT_IS_COMPRESSED(value_);
+  }
+  [[nodiscard]] bool is_read() const { return is_read_; }
+  // Unpacked.
+  [[nodiscard]] size_t size() const { return size_; }
+  [[nodiscard]] std::optional<Head> head() const;
+  [[nodiscard]] std::optional<Point> earth_point() const;
+
+ private:
+  void read();
+
+  const varlena* value_ = nullptr;
+  ShapeStore* store_ = nullptr;
+  std::optional<RowVersion> version_;
+  size_t size_ = 0;
+  bool is_read_ = false;
+  PreparedShape* shape_ = nullptr;
+  std::shared_ptr<PreparedShape> stored_;
+  PreparedShape small_{poll_for_interrupts};
+  // A value with a short header is not aligned in its row.
+  alignas(double) std::array<std::byte, VARHDRSZ + VARATT_SHORT_MAX> aligned_;
+};
+
+// Bounds on PostGIS's ST_Distance and <-> of two geometries. Nothing if only PostGIS can tell, as
+// for mixed SRIDs. The caller heeds `enable_exact`.
+std::optional<DistanceBounds> distance_bounds(Operand& a, Operand& b);
+
+}  // namespace rtreebulk::pg
