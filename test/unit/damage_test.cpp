@@ -93,7 +93,7 @@ TEST_F(Damage, InHeaders) {
 
 TEST_F(Damage, InTheFormatVersion) {
   in_bytes(meta, kLinkHeader + offsetof(LinkHeader, format_version),
-           uint16_t{kFormatVersion + 1})(sound.store);
+           uint16_t{format_version(kWide) + 1})(sound.store);
   EXPECT_THROW(survey(sound.tree), UnknownFormat);
 }
 

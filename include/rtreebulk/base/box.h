@@ -1,4 +1,4 @@
-// Boxes of 2 to 4 dimensions, and the measures that the algorithms compare them by.
+// Boxes of 2 to 8 dimensions, and the measures that the algorithms compare them by.
 #pragma once
 
 #include <algorithm>
@@ -9,16 +9,24 @@
 
 namespace rtreebulk {
 
-inline constexpr int kMaxDimensions = 4;
+// A place has 2 to 4 axes. The tree of an index with further columns is wide: it has all the axes
+// that a place can have, and then one for each other key. Those that it does not use are missing.
+inline constexpr int kPlaceAxes = 4;
+inline constexpr int kWide = 8;
+inline constexpr int kMaxDimensions = kWide;
 inline constexpr float kInfinity = std::numeric_limits<float>::infinity();
 
-// Expands `each(D)` for every supported dimension count, to instantiate a template.
-#define RTREEBULK_FOR_DIMENSIONS(each) each(2) each(3) each(4)
+// Expand `each(D)` for the dimension count of every place, or of every tree, to instantiate a
+// template.
+#define RTREEBULK_FOR_PLACES(each) each(2) each(3) each(4)
+#define RTREEBULK_FOR_DIMENSIONS(each) RTREEBULK_FOR_PLACES(each) each(kWide)
 
 // A closed box. No bound is NaN. An axis that a row lacks (no Z, no M) spans -infinity to
 // +infinity, so it overlaps everything; all other bounds are finite.
 template <int D>
 struct Box {
+  static constexpr int kDimensions = D;
+
   std::array<float, D> lo;
   std::array<float, D> hi;
 

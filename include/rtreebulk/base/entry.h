@@ -63,10 +63,30 @@ struct Entry {
   Tid tid;
 };
 
+// Bytes that travel with an entry, and mean nothing to the core.
+inline constexpr size_t kCargoBytes = 40;
+using Cargo = std::array<std::byte, kCargoBytes>;
+
+template <>
+struct Entry<kWide> {
+  Box<kWide> box;
+  Tid tid;
+  Cargo cargo;
+};
+
+// How much of a wide entry an index uses: the first so many of each.
+struct Width {
+  uint8_t place_axes = kPlaceAxes;
+  uint8_t key_axes = kWide - kPlaceAxes;
+  uint8_t cargo_bytes = kCargoBytes;
+};
+
 // The entry of a row on any shelf but the regular one. Its box keeps neighbouring rows together.
 template <int D>
 Entry<D> boxless_entry(Tid tid) {
-  Entry<D> entry{Box<D>::everything(), tid};
+  Entry<D> entry{};
+  entry.tid = tid;
+  entry.box = Box<D>::everything();
   entry.box.lo[0] = entry.box.hi[0] = static_cast<float>(block_of(tid));
   return entry;
 }

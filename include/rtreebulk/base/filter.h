@@ -44,6 +44,13 @@ struct Filter {
     return filter;
   }
 
+  // What is left of the filter for rows that have no place.
+  [[nodiscard]] Filter on_other_keys() const {
+    Filter filter;
+    for (int d = kPlaceAxes; d < D; ++d) filter.axes[d] = axes[d];
+    return filter;
+  }
+
   [[nodiscard]] bool passes(const Box<D>& box) const {
     bool result = true;
     for (int d = 0; d < D; ++d) {

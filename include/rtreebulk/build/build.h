@@ -47,6 +47,7 @@ struct BuildPlan {
   CellMap<D> cells;
   Level level;  // Of the subtrees that each cell is packed into.
   uint64_t entries;
+  Gauge<D> gauge;
 };
 
 template <int D>

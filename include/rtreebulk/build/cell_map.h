@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "rtreebulk/base/entry.h"
+#include "rtreebulk/build/gauge.h"
 #include "rtreebulk/build/oversized.h"
 
 namespace rtreebulk {
@@ -22,7 +23,7 @@ struct Cut {
 
   // Moves the first `count` entries in the order along their longest axis to the front, and
   // returns the cut behind them. `count` is less than their number.
-  static Cut after(std::span<Entry<D>> sample, size_t count);
+  static Cut after(std::span<Entry<D>> sample, size_t count, const Gauge<D>& gauge);
 
   [[nodiscard]] bool is_before(const Entry<D>& entry) const {
     const float other = entry.box.centre(axis);
@@ -41,13 +42,14 @@ class CellMap {
 
   CellMap() = default;
   // Aims at `cells` cells, and adds one for oversized boxes if they call for it.
-  CellMap(std::vector<Entry<D>> sample, size_t cells);
+  CellMap(std::vector<Entry<D>> sample, size_t cells, const Gauge<D>& gauge = Gauge<D>());
 
   [[nodiscard]] size_t size() const { return cells_ + (has_oversized_ ? 1 : 0); }
   void label(std::span<const Entry<D>> entries, std::vector<uint16_t>& cells) const;
 
  private:
-  void divide(std::span<Entry<D>> sample, size_t first, size_t cells, int16_t& slot);
+  void divide(std::span<Entry<D>> sample, size_t first, size_t cells, int16_t& slot,
+              const Gauge<D>& gauge);
 
   // A side is a fork's index, or a cell's index inverted.
   struct Fork {

@@ -37,10 +37,13 @@ class Packer {
   using Links = std::vector<Link<D>>;
 
   explicit Packer(Tree<D>& tree, const PackOptions& options = {})
-      : tree_(tree), options_(options) {}
+      : tree_(tree), options_(options), surroundings_(tree.limits().width), gauge_(surroundings_) {}
 
   // Top-down packing divides the entries of the whole tree, so it must know their number.
   void expect(uint64_t total_entries) { total_entries_ = total_entries; }
+  // The columns of a wide tree are weighed by the entries that the tree has elsewhere, too.
+  void weigh_by(const Gauge<D>& surroundings) { gauge_ = surroundings_ = surroundings; }
+  [[nodiscard]] const Gauge<D>& gauge() const { return gauge_; }
 
   // Appends to `out` the links to subtrees of the given level that hold the entries of both spans.
   void pack(Entries entries, Level level, Links& out, Entries more = {});
@@ -71,6 +74,8 @@ class Packer {
 
   Tree<D>& tree_;
   PackOptions options_;
+  Gauge<D> surroundings_;
+  Gauge<D> gauge_;  // With the entries that were packed last.
   uint64_t total_entries_ = 0;
   Sorter<Entry<D>> entry_sorter_;
   Sorter<Link<D>> link_sorter_;

@@ -11,6 +11,7 @@
 #include <span>
 
 #include "rtreebulk/base/sorter.h"
+#include "rtreebulk/build/gauge.h"
 
 namespace rtreebulk {
 
@@ -19,6 +20,6 @@ enum class TgsCost : uint8_t { kArea, kOverlap, kPerimeter };
 // Reorders entries so that each `part_size` consecutive ones form a part.
 template <int D>
 void tgs_partition(std::span<Entry<D>> entries, size_t part_size, TgsCost cost,
-                   Sorter<Entry<D>>& sorter);
+                   Sorter<Entry<D>>& sorter, const Gauge<D>& gauge = Gauge<D>());
 
 }  // namespace rtreebulk

@@ -24,7 +24,7 @@ struct MergeCounts {
   uint64_t fingerprints = 0;      // The sum over all entries that arrived, either way.
 };
 
-// A hash of the box and the TID. Equal sums show that the giving tree had what its rows say.
+// A hash of the whole entry. Equal sums show that the giving tree had what its rows say.
 template <int D>
 uint64_t fingerprint(const Entry<D>& entry) {
   auto hash = static_cast<uint64_t>(entry.tid);
@@ -32,6 +32,12 @@ uint64_t fingerprint(const Entry<D>& entry) {
     hash = hash * 0x9E3779B97F4A7C15U ^ std::bit_cast<uint32_t>(entry.box.lo[d]) ^
            uint64_t { std::bit_cast<uint32_t>(entry.box.hi[d]) } << 32;
     hash ^= hash >> 29;
+  }
+  if constexpr (D == kWide) {
+    for (const uint64_t word : std::bit_cast<std::array<uint64_t, kCargoBytes / 8>>(entry.cargo)) {
+      hash = hash * 0x9E3779B97F4A7C15U ^ word;
+      hash ^= hash >> 29;
+    }
   }
   return hash;
 }

@@ -14,8 +14,8 @@ inline constexpr size_t kSweepSlack = 16;
 
 // Numbered windows, stored by bound. A window whose bounds are NaN meets every box.
 struct WindowColumns {
-  std::array<float*, kMaxDimensions> lo;
-  std::array<float*, kMaxDimensions> hi;
+  std::array<float*, kPlaceAxes> lo;
+  std::array<float*, kPlaceAxes> hi;
   uint32_t* numbers;
   int axes;
   size_t count;

@@ -12,7 +12,7 @@
 
 namespace rtreebulk {
 
-// The filter applies to the regular shelf. The other chosen shelves are returned whole.
+// On the shelves without boxes, the filter applies to the other keys of a wide tree alone.
 template <int D>
 struct WindowQuery {
   Filter<D> filter;

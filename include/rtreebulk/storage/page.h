@@ -3,7 +3,9 @@
 // A page holds either entries or links, as columns, in runs of kRunLength. A table at its start has
 // one box for each run, so a probe tests the table and then only the runs that it hits. Entry pages
 // drop what their entries do not need, without loss: all but a bit of a point's upper bounds, the
-// columns of a missing axis, the high bytes of a short extent or of a small TID.
+// columns of a missing axis, the high bytes of a short extent or of a small TID. The pages of a
+// wide tree drop a missing axis from the table and from links too, and store once the bytes of the
+// cargo that all their entries share.
 #pragma once
 
 #include <array>
@@ -21,7 +23,8 @@ namespace rtreebulk {
 // An 8 kB block less the server's page header.
 inline constexpr size_t kPageBytes = 8168;
 inline constexpr uint32_t kMagic = 0x4B425452;  // "RTBK"
-inline constexpr uint16_t kFormatVersion = 1;
+// An index has the lowest version that can describe it.
+constexpr uint16_t format_version(int dimensions) { return dimensions == kWide ? 2 : 1; }
 
 enum class PageKind : uint8_t {
   kFree,  // Also what a block of zeros reads as.
@@ -48,6 +51,14 @@ struct LinkHeader {
   uint8_t dimensions;
   Level level;
   std::array<uint8_t, 24> reserved;
+};
+
+// Follows the other headers in the pages of a wide tree. In a page of entries, the first entry's
+// cargo comes next.
+struct WideHeader {
+  uint16_t codings;  // In place of the PageHead's.
+  std::array<uint8_t, 6> reserved;
+  uint64_t varying;  // A bit for each byte of the cargo that is stored with every entry.
 };
 
 // A link without its box. Links are not stored by column, since they are read one at a time.
@@ -84,7 +95,11 @@ struct PageImage {
 // Where the columns of a page lie.
 template <int D>
 struct Layout {
-  Layout(PageKind kind, uint8_t codings);
+  Layout(PageKind kind, uint16_t codings, uint64_t varying = 0);
+  // The layout of a stored page, unchecked.
+  static Layout of(const std::byte* page);
+  // The layout that suits anything that an index of this width may put in a page of this kind.
+  static Layout roomiest(PageKind kind, const Width& width);
 
   [[nodiscard]] AxisCoding coding(int d) const {
     return static_cast<AxisCoding>(codings >> (2 * d) & 3);
@@ -92,11 +107,17 @@ struct Layout {
   [[nodiscard]] size_t capacity() const { return max_runs * kRunLength; }
   [[nodiscard]] size_t run_start(size_t run) const { return first_run + run * run_bytes; }
   [[nodiscard]] size_t table_column(int bound) const {
+    if constexpr (D == kWide) bound = 2 * table_axis[bound / 2] + bound % 2;
     return table + bound * max_runs * sizeof(float);
+  }
+  [[nodiscard]] bool is_in_table(int d) const {
+    return D != kWide || coding(d) != AxisCoding::kAbsent;
   }
 
   PageKind kind;
-  uint8_t codings;
+  uint16_t codings;
+  std::array < uint8_t, kPlaceAxes<D ? D : 0> table_axis;  // How many axes precede each there.
+  uint64_t varying;
   size_t table;                // From the start of the page.
   size_t first_run;            // Likewise.
   std::array<size_t, D> axis;  // From the start of a run.
@@ -137,7 +158,13 @@ class Run {
     return make_tid(word, offset);
   }
 
-  [[nodiscard]] Entry<D> entry(size_t i) const { return {box(i), tid(i)}; }
+  [[nodiscard]] Entry<D> entry(size_t i) const {
+    if constexpr (D == kWide) {
+      return {box(i), tid(i), cargo(i)};
+    } else {
+      return {box(i), tid(i)};
+    }
+  }
   // Throws CorruptIndex unless the link leads one level down, or to a buffer page.
   [[nodiscard]] Link<D> link(size_t i) const;
   // Parts of a link, unchecked.
@@ -160,8 +187,20 @@ class Run {
     return stored;
   }
 
+  [[nodiscard]] Cargo cargo(size_t i) const {
+    Cargo cargo;
+    std::memcpy(cargo.data(), shared_cargo_, kCargoBytes);
+    const std::byte* stored = payload_ + kRunLength * (narrow_ ? 4 : 6) + i;
+    for (uint64_t left = varying_; left != 0; left &= left - 1, stored += kRunLength) {
+      cargo[std::countr_zero(left)] = *stored;
+    }
+    return cargo;
+  }
+
   Columns columns_;
   const std::byte* payload_;
+  const std::byte* shared_cargo_;  // These two are set in a wide tree only.
+  uint64_t varying_;
   bool narrow_;
   bool in_meta_;
   BlockNo block_;
@@ -232,13 +271,13 @@ size_t typical_capacity(std::span<const Entry<D>> entries);
 
 // How many entries fit a page, whatever they are.
 template <int D>
-size_t least_capacity() {
-  return Layout<D>(PageKind::kWideEntries, 0).capacity();
+size_t least_capacity(const Width& width = {}) {
+  return Layout<D>::roomiest(PageKind::kWideEntries, width).capacity();
 }
 
 template <int D>
-size_t link_capacity() {
-  return Layout<D>(PageKind::kInner, 0).capacity();
+size_t link_capacity(const Width& width = {}) {
+  return Layout<D>::roomiest(PageKind::kInner, width).capacity();
 }
 
 }  // namespace rtreebulk

@@ -22,12 +22,16 @@ struct Limits {
   int fillfactor = 100;
   // The most entries that packing works on at once; larger sets are first cut in place.
   size_t workspace_entries = size_t{1} << 18;
+  Width width{};  // Of a wide tree.
 
   template <int D>
-  static Limits full_pages() {
-    const size_t links = link_capacity<D>();
+  static Limits full_pages(const Width& width = {}) {
+    const size_t links = link_capacity<D>(width);
     const size_t buffer_pages = links * 5 / 16;
-    return {kRunLength * kRunLength, links - buffer_pages, buffer_pages};
+    return {.leaf_entries = kRunLength * kRunLength,
+            .fanout = links - buffer_pages,
+            .buffer_pages = buffer_pages,
+            .width = width};
   }
 
   // The papers' m: the fewest children that a split leaves in a node.
@@ -87,7 +91,7 @@ class Tree {
   [[nodiscard]] size_t leaf_target(std::span<const Entry<D>> entries) const;
   // How many entries a leaf holds, whatever they are.
   [[nodiscard]] size_t least_leaf_capacity() const {
-    return std::min(limits_.leaf_entries, least_capacity<D>());
+    return std::min(limits_.leaf_entries, least_capacity<D>(limits_.width));
   }
 
  private:

@@ -102,6 +102,7 @@ void Route(const Columns& targets, const float* penalty, const float* first, siz
   if (targets.dimensions == 2) RouteIn<2>(targets, penalty, first, stride, count, out);
   if (targets.dimensions == 3) RouteIn<3>(targets, penalty, first, stride, count, out);
   if (targets.dimensions == 4) RouteIn<4>(targets, penalty, first, stride, count, out);
+  if (targets.dimensions == kWide) RouteIn<kWide>(targets, penalty, first, stride, count, out);
 }
 
 const char* InstructionSet() { return hwy::TargetName(HWY_TARGET); }

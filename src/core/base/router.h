@@ -1,7 +1,8 @@
 // The papers' Route: which child of a node a box goes to.
 //
 // The child is the one whose margin grows least; of those that contain the box, the smallest. The
-// papers use area, which cannot tell apart the flat boxes that points and straight lines make.
+// papers use area, which cannot tell apart the flat boxes that points and straight lines make. In a
+// wide tree the axes have no common unit, and each is measured in the children's usual extent.
 #pragma once
 
 #include <cstddef>
@@ -27,10 +28,7 @@ class Router {
   template <class Item>
   [[nodiscard]] std::vector<size_t> distribute(std::span<Item> items) const {
     std::vector<uint16_t> child(items.size());
-    if (!items.empty()) {
-      kernels::route(columns(), penalty(), items[0].box.lo.data(), sizeof(Item), items.size(),
-                     child.data());
-    }
+    if (!items.empty()) route(items[0].box, sizeof(Item), child);
     return group_by(items, child, children_);
   }
 
@@ -44,11 +42,17 @@ class Router {
   }
 
  private:
+  // Routes as many boxes as `out` has places, `stride` bytes apart.
+  void route(const Box<D>& first, size_t stride, std::span<uint16_t> out) const;
+  // The box as the kernel is to see it.
+  [[nodiscard]] Box<D> scaled(const Box<D>& box) const;
   [[nodiscard]] Columns columns() const;
   [[nodiscard]] const float* penalty() const { return &values_[stride_ * 2 * D]; }
 
   size_t children_;
   size_t stride_;
+  Axes<D> axes_;
+  std::array<double, D> scales_{};  // In a wide tree, for each of axes_.
   std::vector<float> values_;
 };
 

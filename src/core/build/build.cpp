@@ -124,7 +124,10 @@ BuildPlan<D> Builder<D>::plan(std::span<const Sample> samples) {
       tree_.limits().workspace_entries * 7 / 8,
       std::max<uint64_t>(divide_up(twig_size * 7, 8), total / 8 / samples.size()));
   const Level level = twig_size <= 2 * std::min(cell_size, total) ? kTwigLevel : kLeafLevel;
-  return {CellMap<D>(std::move(pooled), cells_for(total, cell_size)), level, total};
+  Gauge<D> gauge(tree_.limits().width);
+  gauge.add(pooled, total);
+  packer_.weigh_by(gauge);
+  return {CellMap<D>(std::move(pooled), cells_for(total, cell_size), gauge), level, total, gauge};
 }
 
 // Reads spilled entries into memory, and calls on_full() to make room.
@@ -178,6 +181,7 @@ void Builder<D>::distribute(const BuildPlan<D>& plan, SpillFile& out, Chains& ch
 template <int D>
 void Builder<D>::pack_cell(const BuildPlan<D>& plan, std::span<const Spilled> cell) {
   packer_.expect(plan.entries);
+  packer_.weigh_by(plan.gauge);
   uint64_t count = 0;
   for (const Spilled& part : cell) count += part.chain.entries;
   if (count > max_entries_) {
@@ -198,7 +202,8 @@ void Builder<D>::divide_and_pack(const BuildPlan<D>& plan, std::span<const Spill
   load(cell, sample_and_drop);
   sample_and_drop();
   sampled_from_ = 0;
-  const CellMap<D> cells(std::exchange(sample_, {}), cells_for(count, max_entries_ / 2));
+  const CellMap<D> cells(std::exchange(sample_, {}), cells_for(count, max_entries_ / 2),
+                         plan.gauge);
 
   const std::unique_ptr<SpillFile> file = create_spill_();
   Chains chains{};

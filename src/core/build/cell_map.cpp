@@ -6,10 +6,11 @@
 namespace rtreebulk {
 
 template <int D>
-Cut<D> Cut<D>::after(std::span<Entry<D>> sample, size_t count) {
-  Box<D> bounds = bounds_of(sample);
+Cut<D> Cut<D>::after(std::span<Entry<D>> sample, size_t count, const Gauge<D>& gauge) {
+  Box<D> bounds = gauge.on_widest_column(bounds_of(sample), sample);
   // Z and M have units of their own, so the first cuts of four-dimensional data are on the map.
-  for (int d = 2; D == 4 && d < D && bounds.extent(0) + bounds.extent(1) > 0; ++d) {
+  for (int d = 2; !gauge.place_has_one_unit() && d < D && bounds.extent(0) + bounds.extent(1) > 0;
+       ++d) {
     bounds.hi[d] = bounds.lo[d] = 0;
   }
   const Axes<D> axes(bounds);
@@ -21,15 +22,17 @@ Cut<D> Cut<D>::after(std::span<Entry<D>> sample, size_t count) {
 }
 
 template <int D>
-CellMap<D>::CellMap(std::vector<Entry<D>> sample, size_t cells) : size_limit_(sample, cells) {
+CellMap<D>::CellMap(std::vector<Entry<D>> sample, size_t cells, const Gauge<D>& gauge)
+    : size_limit_(sample, cells) {
   const size_t ordinary = set_oversized_aside<D>(sample, cells);
   has_oversized_ = ordinary < sample.size();
   cells_ = std::max<size_t>(1, std::min({cells, kMaxCells, ordinary}));
-  divide(std::span(sample).first(ordinary), 0, cells_, top_);
+  divide(std::span(sample).first(ordinary), 0, cells_, top_, gauge);
 }
 
 template <int D>
-void CellMap<D>::divide(std::span<Entry<D>> sample, size_t first, size_t cells, int16_t& slot) {
+void CellMap<D>::divide(std::span<Entry<D>> sample, size_t first, size_t cells, int16_t& slot,
+                        const Gauge<D>& gauge) {
   if (cells == 1) {
     slot = static_cast<int16_t>(~first);
     return;
@@ -38,9 +41,9 @@ void CellMap<D>::divide(std::span<Entry<D>> sample, size_t first, size_t cells, 
   Fork& fork = forks_[slot];
   const size_t low_cells = cells / 2;
   const size_t low_count = sample.size() * low_cells / cells;
-  fork.cut = Cut<D>::after(sample, low_count);
-  divide(sample.first(low_count), first, low_cells, fork.sides[0]);
-  divide(sample.subspan(low_count), first + low_cells, cells - low_cells, fork.sides[1]);
+  fork.cut = Cut<D>::after(sample, low_count, gauge);
+  divide(sample.first(low_count), first, low_cells, fork.sides[0], gauge);
+  divide(sample.subspan(low_count), first + low_cells, cells - low_cells, fork.sides[1], gauge);
 }
 
 template <int D>

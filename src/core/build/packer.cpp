@@ -63,6 +63,8 @@ Level Packer<D>::level_within(std::span<const Entry<D>> entries, uint64_t count)
 
 template <int D>
 void Packer<D>::pack(Entries entries, Level level, Links& out, Entries more) {
+  gauge_ = surroundings_;
+  for (const std::span<const Entry<D>> part : {entries, more}) gauge_.add(part);
   const size_t workspace = tree_.limits().workspace_entries;
   if (entries.size() + more.size() <= workspace) {
     pack_in_pieces(entries, more, level, out);
@@ -86,7 +88,7 @@ void Packer<D>::pack_in_pieces(Entries entries, Entries more, Level level, Links
   if (entries.size() + more.size() > tree_.limits().workspace_entries) {
     tree_.store().check_interrupts();
     std::vector<Entry<D>> sample = sample_of<Entry<D>>(entries, 1024);
-    const Cut<D> cut = Cut<D>::after(sample, sample.size() / 2);
+    const Cut<D> cut = Cut<D>::after(sample, sample.size() / 2, gauge_);
     size_t low = partition_at(entries, cut);
     if (low == 0) low = entries.size() / 2;  // Only copies of one entry, which is damage.
     const size_t more_low = partition_at(more, cut);
@@ -118,7 +120,7 @@ void Packer<D>::pack_piece(Entries entries, Level level, Links& out) {
     }
     Links children;
     pack_piece(part, below(level), children);
-    for (const auto group : multiple_split<Link<D>>(children, tree_.limits().fanout)) {
+    for (const auto group : multiple_split<Link<D>>(children, tree_.limits().fanout, gauge_)) {
       out.push_back(write_node(level, group));
     }
   });
@@ -139,9 +141,9 @@ void Packer<D>::for_each_part(Entries entries, Level level, Each&& each) {
     const size_t part_size = unit * even_size(divide_up(ordinary.size(), unit),
                                               divide_up(subtree_size(leaf_target, level), unit));
     if (options_.method == Method::kTgs) {
-      tgs_partition(ordinary, part_size, options_.cost, entry_sorter_);
+      tgs_partition(ordinary, part_size, options_.cost, entry_sorter_, gauge_);
     } else {
-      str_partition(ordinary, part_size, entry_sorter_);
+      str_partition(ordinary, part_size, entry_sorter_, gauge_);
     }
     for_each_chunk(ordinary, part_size, each);
     entries = entries.subspan(ordinary.size());
@@ -151,12 +153,12 @@ void Packer<D>::for_each_part(Entries entries, Level level, Each&& each) {
 template <int D>
 void Packer<D>::write_leaves(Entries entries, Links& out) {
   if (entries.empty()) return;
-  str_partition(entries, kRunLength, entry_sorter_);
+  str_partition(entries, kRunLength, entry_sorter_, gauge_);
   if (const std::optional<Link<D>> leaf = tree_.write_leaf(entries)) {
     out.push_back(*leaf);
     return;
   }
-  const size_t first_size = generalised_split(entries);
+  const size_t first_size = generalised_split(entries, gauge_);
   write_leaves(entries.first(first_size), out);
   write_leaves(entries.subspan(first_size), out);
 }
@@ -164,7 +166,7 @@ void Packer<D>::write_leaves(Entries entries, Links& out) {
 template <int D>
 Link<D> Packer<D>::write_node(Level level, std::span<Link<D>> children,
                               std::span<const Link<D>> buffer) {
-  str_partition(children, kRunLength, link_sorter_);
+  str_partition(children, kRunLength, link_sorter_, gauge_);
   Links links(children.begin(), children.end());
   links.insert(links.end(), buffer.begin(), buffer.end());
   return tree_.write_node(level, links);
@@ -174,7 +176,7 @@ template <int D>
 typename Packer<D>::Links Packer<D>::lift(Links links, Level level) {
   while (!links.empty() && links[0].level < level) {
     const size_t group_size = even_size(links.size(), tree_.limits().fanout);
-    str_partition<Link<D>>(links, group_size, link_sorter_);
+    str_partition<Link<D>>(links, group_size, link_sorter_, gauge_);
     Links parents;
     for_each_chunk(std::span(links), group_size, [&](std::span<Link<D>> group) {
       parents.push_back(write_node(above(group[0].level), group));

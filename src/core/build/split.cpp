@@ -40,8 +40,8 @@ Candidate best_distribution(std::span<const Item> items, std::span<const uint32_
 }  // namespace
 
 template <class Item>
-size_t generalised_split(std::span<Item> items) {
-  const Axes axes(bounds_of(items));
+size_t generalised_split(std::span<Item> items, const GaugeFor<Item>& gauge) {
+  const Axes axes(gauge.on_widest_column(bounds_of(items), items));
   Sorter<Item> sorter;
   Candidate best{.margins = kInfinity, .first_size = items.size() / 2};
   std::vector<uint32_t> best_order;
@@ -58,13 +58,14 @@ size_t generalised_split(std::span<Item> items) {
 }
 
 template <class Item>
-std::vector<std::span<Item>> multiple_split(std::span<Item> items, size_t capacity) {
+std::vector<std::span<Item>> multiple_split(std::span<Item> items, size_t capacity,
+                                            const GaugeFor<Item>& gauge) {
   std::vector<std::span<Item>> groups;
   if (!items.empty()) groups.push_back(items);
   for (size_t i = 0; i < groups.size(); ++i) {
     while (groups[i].size() > capacity) {
       const std::span<Item> overfull = groups[i];
-      const size_t first_size = generalised_split(overfull);
+      const size_t first_size = generalised_split(overfull, gauge);
       groups[i] = overfull.first(first_size);
       groups.push_back(overfull.subspan(first_size));
     }
@@ -72,9 +73,10 @@ std::vector<std::span<Item>> multiple_split(std::span<Item> items, size_t capaci
   return groups;
 }
 
-#define INSTANTIATE(Item)                                   \
-  template size_t generalised_split<Item>(std::span<Item>); \
-  template std::vector<std::span<Item>> multiple_split<Item>(std::span<Item>, size_t);
+#define INSTANTIATE(Item)                                                             \
+  template size_t generalised_split<Item>(std::span<Item>, const GaugeFor<Item>&);    \
+  template std::vector<std::span<Item>> multiple_split<Item>(std::span<Item>, size_t, \
+                                                             const GaugeFor<Item>&);
 RTREEBULK_FOR_ITEMS(INSTANTIATE)
 
 }  // namespace rtreebulk

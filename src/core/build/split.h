@@ -6,15 +6,18 @@
 #include <span>
 #include <vector>
 
+#include "rtreebulk/build/gauge.h"
+
 namespace rtreebulk {
 
 // Reorders entries or links and returns the size of the first of two groups. Each gets at least
 // 40%.
 template <class Item>
-size_t generalised_split(std::span<Item> items);
+size_t generalised_split(std::span<Item> items, const GaugeFor<Item>& gauge = GaugeFor<Item>());
 
 // Splits until no group exceeds `capacity`.
 template <class Item>
-std::vector<std::span<Item>> multiple_split(std::span<Item> items, size_t capacity);
+std::vector<std::span<Item>> multiple_split(std::span<Item> items, size_t capacity,
+                                            const GaugeFor<Item>& gauge = GaugeFor<Item>());
 
 }  // namespace rtreebulk

@@ -8,16 +8,16 @@
 namespace rtreebulk {
 namespace {
 
-struct Slabs {
-  int axis;
-  size_t count;
-};
-
 // Slabs across the longest axis that is not in `used`, as wide as a cube-shaped tile.
 template <int D>
-Slabs choose_slabs(const Box<D>& bounds, unsigned used, size_t parts) {
-  // Z and M have units of their own, so four-dimensional boxes count as cubes.
-  const auto length = [&](int d) { return D == 4 ? 1.0 : bounds.extent(d); };
+Slabs choose_slabs(const Box<D>& bounds, unsigned used, size_t parts, const Gauge<D>& gauge) {
+  if constexpr (D == kWide) {
+    if (const std::optional<Slabs> slabs = gauge.slabs_across_key(bounds, used, parts))
+      return *slabs;
+    used |= ~0U << kPlaceAxes;
+  }
+  // A place without a common unit counts as a cube.
+  const auto length = [&](int d) { return gauge.place_has_one_unit() ? bounds.extent(d) : 1.0; };
   std::array<int, D> axes{};
   int count = 0;
   for (const int d : Axes<D>(bounds)) {
@@ -43,6 +43,7 @@ Slabs choose_slabs(const Box<D>& bounds, unsigned used, size_t parts) {
 // One long box must not decide the shape of the tiles, so only the centres count.
 template <class Item>
 auto bounds_of_centres(std::span<Item> items) {
+  if constexpr (decltype(Item::box)::kDimensions == kWide) return Gauge<kWide>::centres_of(items);
   auto bounds = decltype(Item::box)::none();
   for (const Item& item : items) {
     auto centre = item.box;
@@ -56,26 +57,29 @@ auto bounds_of_centres(std::span<Item> items) {
 }
 
 template <class Item>
-void tile(std::span<Item> items, size_t part_size, unsigned used, Sorter<Item>& sorter) {
+void tile(std::span<Item> items, size_t part_size, unsigned used, Sorter<Item>& sorter,
+          const GaugeFor<Item>& gauge) {
   const size_t parts = divide_up(items.size(), part_size);
   if (parts <= 1) return;
-  const Slabs slabs = choose_slabs(bounds_of_centres(items), used, parts);
+  const Slabs slabs = choose_slabs(bounds_of_centres(items), used, parts, gauge);
   if (slabs.count == 1) return;
   const size_t slab_size = divide_up(parts, slabs.count) * part_size;
   sorter.permute(items, sorter.order(items, slabs.axis, slab_size));
   for_each_chunk(items, slab_size, [&](std::span<Item> slab) {
-    tile(slab, part_size, used | 1U << slabs.axis, sorter);
+    tile(slab, part_size, used | 1U << slabs.axis, sorter, gauge);
   });
 }
 
 }  // namespace
 
 template <class Item>
-void str_partition(std::span<Item> items, size_t part_size, Sorter<Item>& sorter) {
-  tile(items, part_size, 0, sorter);
+void str_partition(std::span<Item> items, size_t part_size, Sorter<Item>& sorter,
+                   const GaugeFor<Item>& gauge) {
+  tile(items, part_size, 0, sorter, gauge);
 }
 
-#define INSTANTIATE(Item) template void str_partition<Item>(std::span<Item>, size_t, Sorter<Item>&);
+#define INSTANTIATE(Item) \
+  template void str_partition<Item>(std::span<Item>, size_t, Sorter<Item>&, const GaugeFor<Item>&);
 RTREEBULK_FOR_ITEMS(INSTANTIATE)
 
 }  // namespace rtreebulk

@@ -9,11 +9,13 @@
 #include <span>
 
 #include "rtreebulk/base/sorter.h"
+#include "rtreebulk/build/gauge.h"
 
 namespace rtreebulk {
 
 // Reorders entries or links so that each `part_size` consecutive ones form a tile.
 template <class Item>
-void str_partition(std::span<Item> items, size_t part_size, Sorter<Item>& sorter);
+void str_partition(std::span<Item> items, size_t part_size, Sorter<Item>& sorter,
+                   const GaugeFor<Item>& gauge = GaugeFor<Item>());
 
 }  // namespace rtreebulk

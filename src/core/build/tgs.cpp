@@ -3,6 +3,8 @@
 #include <cmath>
 #include <vector>
 
+#include "rtreebulk/base/kernels.h"
+
 namespace rtreebulk {
 namespace {
 
@@ -10,8 +12,14 @@ template <int D>
 class GreedySplitter {
  public:
   GreedySplitter(std::span<Entry<D>> entries, size_t part_size, TgsCost cost,
-                 Sorter<Entry<D>>& sorter)
-      : entries_(entries), part_size_(part_size), cost_(cost), axes_(bounds_of(entries)) {
+                 Sorter<Entry<D>>& sorter, const Gauge<D>& gauge)
+      : entries_(entries),
+        part_size_(part_size),
+        cost_(cost),
+        gauge_(gauge),
+        bounds_(bounds_of(entries)),
+        axes_(bounds_),
+        measured_(axes_) {
     if (axes_.size() == 0) return;
     for (int s = 0; s < axes_.size(); ++s) {
       const auto order = sorter.order(entries, axes_[s], part_size);
@@ -45,7 +53,9 @@ class GreedySplitter {
     const size_t groups = divide_up(size, part_size_);
     Split best{0, groups / 2 * part_size_};
     double best_cost = kInfinity;
+    if constexpr (D == kWide) choose_column(std::span(orders_[0]).subspan(first, size));
     for (int s = 0; s < axes_.size(); ++s) {
+      if (D == kWide && std::ranges::find(measured_, axes_[s]) == measured_.end()) continue;
       compute_bounding_boxes(std::span(orders_[s]).subspan(first, size));
       const std::array<double, D> probe = probe_size(lower_.back(), groups);
       for (size_t i = 1; i < groups; ++i) {
@@ -59,6 +69,13 @@ class GreedySplitter {
       }
     }
     return best;
+  }
+
+  // The costs of cuts across different columns cannot be compared.
+  void choose_column(std::span<const uint32_t> order) {
+    std::vector<Entry<D>> sample;
+    for_each_sampled(order, kRunLength, [&](uint32_t id) { sample.push_back(entries_[id]); });
+    measured_ = Axes<D>(gauge_.on_widest_column(bounds_, std::span(sample)));
   }
 
   // Algorithm 5: lower_[i] holds groups 0 to i, and higher_[i] the groups from i on.
@@ -81,10 +98,11 @@ class GreedySplitter {
   // A query window about as large as one part. Z and M have units of their own, so in four
   // dimensions it keeps the shape of the data.
   [[nodiscard]] std::array<double, D> probe_size(const Box<D>& bounds, size_t groups) const {
-    const double share = std::pow(static_cast<double>(groups), -1.0 / axes_.size());
+    const double share = std::pow(static_cast<double>(groups), -1.0 / measured_.size());
     std::array<double, D> probe{};
-    for (const int d : axes_) {
-      probe[d] = share * (D == 4 ? bounds.extent(d) : axes_.margin(bounds) / axes_.size());
+    for (const int d : measured_) {
+      probe[d] = share * (gauge_.place_has_one_unit() ? measured_.margin(bounds) / measured_.size()
+                                                      : bounds.extent(d));
     }
     return probe;
   }
@@ -92,16 +110,16 @@ class GreedySplitter {
   // Area is that in which a query window meets the box, so that a flat box still costs something.
   [[nodiscard]] double cost(const Box<D>& low, const Box<D>& high,
                             const std::array<double, D>& probe) const {
-    if (cost_ == TgsCost::kPerimeter) return axes_.margin(low) + axes_.margin(high);
+    if (cost_ == TgsCost::kPerimeter) return measured_.margin(low) + measured_.margin(high);
     double low_area = 1;
     double high_area = 1;
-    for (const int d : axes_) {
+    for (const int d : measured_) {
       if (probe[d] == 0) continue;
       low_area *= low.extent(d) + probe[d];
       high_area *= high.extent(d) + probe[d];
     }
     if (cost_ == TgsCost::kArea) return low_area + high_area;
-    return axes_.overlap(low, high) + (low_area + high_area) / 1024;  // Area breaks ties.
+    return measured_.overlap(low, high) + (low_area + high_area) / 1024;  // Area breaks ties.
   }
 
   void split_on_key(size_t first, size_t size, const Split& split) {
@@ -127,7 +145,10 @@ class GreedySplitter {
   std::span<Entry<D>> entries_;
   size_t part_size_;
   TgsCost cost_;
+  const Gauge<D>& gauge_;
+  Box<D> bounds_;
   Axes<D> axes_;
+  Axes<D> measured_;  // Those of the column that is being cut.
   std::array<std::vector<uint32_t>, D> orders_;
   std::vector<uint8_t> is_low_;
   std::vector<uint32_t> high_;
@@ -139,12 +160,14 @@ class GreedySplitter {
 
 template <int D>
 void tgs_partition(std::span<Entry<D>> entries, size_t part_size, TgsCost cost,
-                   Sorter<Entry<D>>& sorter) {
-  if (entries.size() > part_size) const GreedySplitter<D> split(entries, part_size, cost, sorter);
+                   Sorter<Entry<D>>& sorter, const Gauge<D>& gauge) {
+  if (entries.size() <= part_size) return;
+  const GreedySplitter<D> split(entries, part_size, cost, sorter, gauge);
 }
 
-#define INSTANTIATE(D) \
-  template void tgs_partition<D>(std::span<Entry<D>>, size_t, TgsCost, Sorter<Entry<D>>&);
+#define INSTANTIATE(D)                                                                    \
+  template void tgs_partition<D>(std::span<Entry<D>>, size_t, TgsCost, Sorter<Entry<D>>&, \
+                                 const Gauge<D>&);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 
 }  // namespace rtreebulk

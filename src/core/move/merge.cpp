@@ -190,7 +190,8 @@ class TreeMerging {
       link.role = Role::kBuffer;
       waiting_.push_back(link);
     }
-    for (const auto group : multiple_split<Link<D>>(children, receiving_.limits().fanout)) {
+    for (const auto group :
+         multiple_split<Link<D>>(children, receiving_.limits().fanout, draft.packer().gauge())) {
       out.push_back(draft.packer().write_node(subtree.level, group));
     }
   }

@@ -21,7 +21,7 @@ void WindowSet::reset(int axes, size_t capacity) {
 }
 
 void WindowSet::add_boundless(uint32_t number) {
-  std::array<float, kMaxDimensions> bounds{};
+  std::array<float, kPlaceAxes> bounds{};
   bounds.fill(std::numeric_limits<float>::quiet_NaN());
   add(number, bounds.data(), bounds.data());
 }

@@ -33,7 +33,8 @@ void WindowScan<D>::restart(const Link<D>& lost) {
 template <int D>
 template <class Item>
 std::optional<Shelf> WindowScan<D>::collect(std::vector<Item>& out, size_t enough) {
-  static const Filter<D> kPassAll;
+  const Filter<D> placeless = query_.filter.on_other_keys();
+  const Filter<D> around_placeless = enclosing_.on_other_keys();
   out.clear();
   Shelf shelf = Shelf::kRegular;
   while (!pending_.empty() && out.size() < enough) {
@@ -41,8 +42,8 @@ std::optional<Shelf> WindowScan<D>::collect(std::vector<Item>& out, size_t enoug
     if (link.shelf != shelf && !out.empty()) break;
     pending_.pop_back();
     shelf = link.shelf;
-    const Filter<D>& filter = shelf == Shelf::kRegular ? query_.filter : kPassAll;
-    const Filter<D>& enclosing = shelf == Shelf::kRegular ? enclosing_ : kPassAll;
+    const Filter<D>& filter = shelf == Shelf::kRegular ? query_.filter : placeless;
+    const Filter<D>& enclosing = shelf == Shelf::kRegular ? enclosing_ : around_placeless;
 
     const auto push_link = [&](const Run<D>& run, size_t i) {
       pending_.push_back(run.link(i));
@@ -54,7 +55,7 @@ std::optional<Shelf> WindowScan<D>::collect(std::vector<Item>& out, size_t enoug
       if constexpr (std::is_same_v<Item, Tid>) {
         out.push_back(tid);
       } else {
-        out.push_back({run.box(i), tid});
+        out.push_back(run.entry(i));
       }
     };
 

@@ -31,6 +31,13 @@ inline bool holds_links(PageKind kind) {
   return kind == PageKind::kMeta || kind == PageKind::kInner;
 }
 
+// Where a wide tree's header lies, and the cargo behind it.
+inline size_t wide_header_at(PageKind kind) {
+  return sizeof(PageHead) + (holds_links(kind) ? sizeof(LinkHeader) : 0);
+}
+inline constexpr size_t kSharedCargoAt = sizeof(PageHead) + sizeof(WideHeader);
+
+static_assert(sizeof(WideHeader) == 16 && kCargoBytes == 40);
 static_assert(sizeof(PageHead) == 8 && sizeof(LinkHeader) == 32 && sizeof(StoredLink) == 14);
 
 }  // namespace rtreebulk::coding

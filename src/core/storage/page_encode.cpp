@@ -12,6 +12,11 @@ template <int D>
 class Needs {
  public:
   void add(const Entry<D>& entry) {
+    if constexpr (D == kWide) {
+      const auto words = std::bit_cast<CargoWords>(entry.cargo);
+      if (count_ == 0) first_cargo_ = words;
+      for (size_t i = 0; i < words.size(); ++i) cargo_changes_[i] |= words[i] ^ first_cargo_[i];
+    }
     ++count_;
     blocks_ |= block_of(entry.tid);
     offsets_ |= offset_of(entry.tid);
@@ -36,7 +41,7 @@ class Needs {
     const bool narrow =
         offsets_ <= Run<D>::kNarrowOffsetMask && blocks_ >> (32 - Run<D>::kNarrowOffsetBits) == 0;
     return {narrow ? PageKind::kNarrowEntries : PageKind::kWideEntries,
-            static_cast<uint8_t>(codings)};
+            static_cast<uint16_t>(codings), D == kWide ? varying() : 0};
   }
 
   [[nodiscard]] size_t escapes(const Layout<D>& layout) const {
@@ -48,6 +53,17 @@ class Needs {
   [[nodiscard]] size_t count() const { return count_; }
 
  private:
+  using CargoWords = std::array<uint64_t, kCargoBytes / sizeof(uint64_t)>;
+
+  [[nodiscard]] uint64_t varying() const {
+    const auto changes = std::bit_cast<Cargo>(cargo_changes_);
+    uint64_t bits = 0;
+    for (size_t i = 0; i < kCargoBytes; ++i) bits |= uint64_t{changes[i] != std::byte{0}} << i;
+    return bits;
+  }
+
+  CargoWords first_cargo_{};
+  CargoWords cargo_changes_{};
   size_t count_ = 0;
   uint32_t blocks_ = 0;
   uint32_t offsets_ = 0;
@@ -76,7 +92,13 @@ void encode(const Layout<D>& layout, std::span<const Item> items, PageImage& ima
   const size_t escape_table = layout.run_start(runs);
   size_t escapes = 0;
   std::memset(page, 0, escape_table);
-  put(page, 0, PageHead{0, static_cast<uint16_t>(items.size()), layout.kind, layout.codings});
+  put(page, 0,
+      PageHead{0, static_cast<uint16_t>(items.size()), layout.kind,
+               static_cast<uint8_t>(D == kWide ? 0 : layout.codings)});
+  if (D == kWide) {
+    put(page + coding::wide_header_at(layout.kind), 0,
+        WideHeader{layout.codings, {}, layout.varying});
+  }
 
   for (size_t index = 0; index < runs; ++index) {
     const size_t first = index * kRunLength;
@@ -84,6 +106,7 @@ void encode(const Layout<D>& layout, std::span<const Item> items, PageImage& ima
     std::byte* start = page + layout.run_start(index);
     const Box<D> bounds = bounds_of(run);
     for (int d = 0; d < D; ++d) {
+      if (!layout.is_in_table(d)) continue;
       put(page + layout.table_column(2 * d), index, bounds.lo[d]);
       put(page + layout.table_column(2 * d + 1), index, bounds.hi[d]);
       const AxisCoding coding = layout.coding(d);
@@ -133,20 +156,36 @@ bool encode_entries(std::span<const Entry<D>> entries, PageImage& image) {
   if (!fits(layout, entries.size(), needs.escapes(layout))) return false;
 
   const bool narrow = layout.kind == PageKind::kNarrowEntries;
-  encode(layout, entries, image, [narrow](std::byte* column, size_t i, const Entry<D>& entry) {
+  encode(layout, entries, image, [&, narrow](std::byte* column, size_t i, const Entry<D>& entry) {
     if (narrow) {
       put(column, i, block_of(entry.tid) << Run<D>::kNarrowOffsetBits | offset_of(entry.tid));
     } else {
       put(column, i, block_of(entry.tid));
       put(column + kRunLength * sizeof(uint32_t), i, offset_of(entry.tid));
     }
+    if constexpr (D == kWide) {
+      std::byte* stored = column + kRunLength * (narrow ? 4 : 6) + i;
+      for (uint64_t left = layout.varying; left != 0; left &= left - 1, stored += kRunLength) {
+        *stored = entry.cargo[std::countr_zero(left)];
+      }
+    }
   });
+  if constexpr (D == kWide) {
+    if (!entries.empty()) put(image.bytes.data() + coding::kSharedCargoAt, 0, entries[0].cargo);
+  }
   return true;
 }
 
 template <int D>
 void encode_links(PageKind kind, Level level, std::span<const Link<D>> links, PageImage& image) {
-  const Layout<D> layout(kind, 0);
+  unsigned codings = 0;
+  for (int d = 0; D == kWide && d < D; ++d) {
+    const auto lacks_axis = [d](const Link<D>& link) { return link.box.lo[d] == -kInfinity; };
+    if (std::ranges::all_of(links, lacks_axis)) {
+      codings |= static_cast<unsigned>(AxisCoding::kAbsent) << (2 * d);
+    }
+  }
+  const Layout<D> layout(kind, static_cast<uint16_t>(codings));
   if (links.size() > layout.capacity()) throw std::logic_error("too many links for one page");
   encode(layout, links, image, [](std::byte* column, size_t i, const Link<D>& link) {
     const int level = number(link.level) | (link.has_buffered ? coding::kHasBuffered : 0);
@@ -155,7 +194,8 @@ void encode_links(PageKind kind, Level level, std::span<const Link<D>> links, Pa
         StoredLink{number(link.page.block), link.page.stamp, link.weight,
                    static_cast<uint8_t>(level), static_cast<uint8_t>(tag)});
   });
-  put(image.bytes.data() + sizeof(PageHead), 0, LinkHeader{kMagic, kFormatVersion, D, level, {}});
+  put(image.bytes.data() + sizeof(PageHead), 0,
+      LinkHeader{kMagic, format_version(D), D, level, {}});
 }
 
 template <int D>

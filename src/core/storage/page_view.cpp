@@ -36,12 +36,13 @@ LinkHeader checked_link_header(const std::byte* page, BlockNo block, int dimensi
   LinkHeader header;
   std::memcpy(&header, page + sizeof(PageHead), sizeof header);
   if (header.magic != kMagic) throw CorruptIndex(block, "The magic number is wrong.");
-  if (header.format_version != kFormatVersion) {
+  if (header.format_version == 0 || header.format_version > format_version(kWide)) {
     throw UnknownFormat("Block " + std::to_string(number(block)) + " has format version " +
-                        std::to_string(header.format_version) + "; this build reads version " +
-                        std::to_string(kFormatVersion) + ".");
+                        std::to_string(header.format_version) +
+                        "; this build reads versions 1 to " +
+                        std::to_string(format_version(kWide)) + ".");
   }
-  if (header.dimensions != dimensions) {
+  if (header.dimensions != dimensions || header.format_version != format_version(dimensions)) {
     throw CorruptIndex(block, "The dimension count does not match the operator class.");
   }
   return header;
@@ -78,21 +79,49 @@ void read_items(const PageView<D>& page, BlockNo block, std::vector<Item>& out, 
 }  // namespace
 
 template <int D>
-Layout<D>::Layout(PageKind kind, uint8_t codings) : kind(kind), codings(codings) {
+Layout<D>::Layout(PageKind kind, uint16_t codings, uint64_t varying)
+    : kind(kind), codings(codings), varying(varying) {
   constexpr std::array<size_t, 4> kAxisBits{64, 33, 0, 48};
   const bool links = coding::holds_links(kind);
   table = sizeof(PageHead) + (links ? sizeof(LinkHeader) : 0);
+  if (D == kWide) table += sizeof(WideHeader) + (links ? 0 : kCargoBytes);
   payload = 0;
+  size_t table_axes = 0;
   for (int d = 0; d < D; ++d) {
+    if constexpr (D == kWide) table_axis[d] = static_cast<uint8_t>(table_axes);
+    table_axes += is_in_table(d) ? 1 : 0;
     axis[d] = payload;
     payload += kRunLength / 8 * kAxisBits[static_cast<size_t>(coding(d))];
   }
   const size_t tid_bytes = kind == PageKind::kNarrowEntries ? 4 : 6;
   run_bytes = payload + kRunLength * (links ? sizeof(StoredLink) : tid_bytes);
+  if (D == kWide) run_bytes += kRunLength * std::popcount(varying);
+  const size_t box_bytes = table_axes * 2 * sizeof(float);
   const auto fitting =
-      static_cast<uint32_t>(kPageBytes - table) / static_cast<uint32_t>(run_bytes + sizeof(Box<D>));
+      static_cast<uint32_t>(kPageBytes - table) / static_cast<uint32_t>(run_bytes + box_bytes);
   max_runs = std::min<size_t>(kRunLength, fitting);
-  first_run = table + max_runs * sizeof(Box<D>);
+  first_run = table + max_runs * box_bytes;
+}
+
+template <int D>
+Layout<D> Layout<D>::of(const std::byte* page) {
+  const PageHead head = header_of(page);
+  if (D != kWide) return {head.kind, head.codings};
+  WideHeader header;
+  std::memcpy(&header, page + coding::wide_header_at(head.kind), sizeof header);
+  return {head.kind, header.codings, header.varying};
+}
+
+template <int D>
+Layout<D> Layout<D>::roomiest(PageKind kind, const Width& width) {
+  if (D != kWide) return {kind, 0};
+  unsigned codings = 0;
+  for (int d = 0; d < D; ++d) {
+    const bool used = d < kPlaceAxes ? d < width.place_axes : d - kPlaceAxes < width.key_axes;
+    codings |= static_cast<unsigned>(used ? AxisCoding::kInterval : AxisCoding::kAbsent) << (2 * d);
+  }
+  const uint64_t varying = coding::holds_links(kind) ? 0 : (uint64_t{1} << width.cargo_bytes) - 1;
+  return {kind, static_cast<uint16_t>(codings), varying};
 }
 
 template <int D>
@@ -117,18 +146,20 @@ Link<D> Run<D>::link(size_t i) const {
 
 template <int D>
 PageView<D>::PageView(const std::byte* bytes, BlockNo block)
-    : bytes_(bytes),
-      block_(block),
-      layout_(header_of(bytes).kind, header_of(bytes).codings),
-      count_(header_of(bytes).count) {
+    : bytes_(bytes), block_(block), layout_(Layout<D>::of(bytes)), count_(header_of(bytes).count) {
   if (block == kMetaBlock || coding::holds_links(kind())) {
     level_ = checked_link_header(bytes, block, D).level;
-    if ((kind() == PageKind::kMeta) != (block == kMetaBlock) || layout_.codings != 0 ||
+    // Links have whole intervals or, in a wide tree, no column at all.
+    const unsigned other_codings = layout_.codings & (D == kWide ? 0x5555U : 0xFFFFU);
+    if ((kind() == PageKind::kMeta) != (block == kMetaBlock) || other_codings != 0 ||
         (kind() == PageKind::kInner && level_ == kLeafLevel)) {
       throw CorruptIndex(block, "The page has the wrong kind or layout for its place.");
     }
   } else if (kind() != PageKind::kWideEntries && kind() != PageKind::kNarrowEntries) {
     throw CorruptIndex(block, "The page is of no known kind.");
+  }
+  if (D == kWide && layout_.varying >> (coding::holds_links(kind()) ? 0 : kCargoBytes) != 0) {
+    throw CorruptIndex(block, "The page has more cargo than its items can hold.");
   }
   if (count_ > capacity() || (count_ == 0 && block != kMetaBlock)) {
     throw CorruptIndex(block, "The item count is " + std::to_string(count_) + ".");
@@ -141,8 +172,9 @@ Columns PageView<D>::run_table() const {
   columns.dimensions = D;
   columns.count = runs();
   for (int d = 0; d < D; ++d) {
-    columns.lo[d] = floats_at(bytes_ + layout_.table_column(2 * d));
-    columns.hi[d] = floats_at(bytes_ + layout_.table_column(2 * d + 1));
+    const bool stored = layout_.is_in_table(d);
+    columns.lo[d] = stored ? floats_at(bytes_ + layout_.table_column(2 * d)) : kAbsentLo.data();
+    columns.hi[d] = stored ? floats_at(bytes_ + layout_.table_column(2 * d + 1)) : kAbsentHi.data();
   }
   return columns;
 }
@@ -171,6 +203,10 @@ void PageView<D>::load(size_t index, Run<D>& run) const {
   run.in_meta_ = kind() == PageKind::kMeta;
   run.block_ = block_;
   run.level_ = level_;
+  if (D == kWide) {
+    run.shared_cargo_ = bytes_ + coding::kSharedCargoAt;
+    run.varying_ = layout_.varying;
+  }
   for (int d = 0; d < D; ++d) {
     const std::byte* column = start + layout_.axis[d];
     columns.lo[d] = floats_at(column);

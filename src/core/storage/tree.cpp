@@ -110,7 +110,7 @@ Link<D> Tree<D>::write_node(Level level, std::span<const Link<D>> links) {
 
 template <int D>
 size_t Tree<D>::leaf_capacity(std::span<const Entry<D>> entries) const {
-  if (limits_.leaf_entries <= least_capacity<D>()) return limits_.leaf_entries;
+  if (limits_.leaf_entries <= least_capacity<D>(limits_.width)) return limits_.leaf_entries;
   return std::min(limits_.leaf_entries, typical_capacity(entries));
 }
 

@@ -30,6 +30,19 @@ void read_node(const Tree<D>& tree, const Link<D>& link, InnerNode<D>& node) {
   if (node.children.empty()) throw CorruptIndex(link.page.block, "A node has no children.");
 }
 
+// Under a root with few children, a single outlier would stretch a large part of the sample.
+Gauge<kWide> gauge_of(const Tree<kWide>& tree, const InnerNode<kWide>& root) {
+  constexpr size_t kFewChildren = 8;
+  std::vector<Link<kWide>> links = root.children;
+  if (root.level != kTwigLevel && links.size() <= kFewChildren) {
+    links.clear();
+    for (const Link<kWide>& child : root.children) tree.read(child, links);
+  }
+  Gauge<kWide> gauge(tree.limits().width);
+  gauge.add(links);
+  return gauge;
+}
+
 }  // namespace
 
 template <int D>
@@ -50,6 +63,7 @@ Draft<D>::Draft(Tree<D>& tree, Shelf shelf) : tree_(tree), shelf_(shelf), packer
   }
   read_node(tree, *top, root_);
   path_[0].pages.push_back(top->page);
+  if constexpr (D == kWide) packer_.weigh_by(gauge_of(tree, root_));
 }
 
 template <int D>
@@ -88,7 +102,7 @@ typename Draft<D>::Links Draft<D>::store(OpenNode& open, Links children) {
   if (children.empty() || node.buffer.size() > tree_.limits().buffer_pages) {
     absorb_buffer(node, children);
   }
-  const auto parts = multiple_split<Link<D>>(children, tree_.limits().fanout);
+  const auto parts = multiple_split<Link<D>>(children, tree_.limits().fanout, packer_.gauge());
   Links links;
   if (parts.size() > 1 && !node.buffer.empty()) {
     links = split_with_buffer(node, parts);
@@ -144,7 +158,8 @@ typename Draft<D>::Links Draft<D>::split_with_buffer(InnerNode<D>& node,
   Links children;
   for (const auto part : parts) children.insert(children.end(), part.begin(), part.end());
   absorb_buffer(node, children);
-  for (const auto part : multiple_split<Link<D>>(children, tree_.limits().fanout)) {
+  for (const auto part :
+       multiple_split<Link<D>>(children, tree_.limits().fanout, packer_.gauge())) {
     links.push_back(packer_.write_node(node.level, part));
   }
   return links;
@@ -163,7 +178,7 @@ std::optional<Link<D>> Draft<D>::store_root(Links children) {
   }
   while (links.size() > 1) {
     Links parents;
-    for (const auto part : multiple_split<Link<D>>(links, tree_.limits().fanout)) {
+    for (const auto part : multiple_split<Link<D>>(links, tree_.limits().fanout, packer_.gauge())) {
       parents.push_back(packer_.write_node(above(part[0].level), part));
       open.pages.push_back(parents.back().page);
     }

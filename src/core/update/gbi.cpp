@@ -13,7 +13,9 @@ namespace {
 template <int D>
 class ClusterDetector {
  public:
-  explicit ClusterDetector(std::span<const Entry<D>> sample) : axes_(bounds_of(sample)) {
+  // Distances need a unit, so in a wide tree it looks at one column.
+  ClusterDetector(std::span<const Entry<D>> sample, const Gauge<D>& gauge)
+      : axes_(gauge.on_widest_column(bounds_of(sample), sample)) {
     const Box<D> bounds = bounds_of(sample);
     const double refining = axes_.size() == 0 ? 0 : bounds.extent(axes_.longest(bounds)) / 8;
     const double coarsening = refining / 2;
@@ -140,7 +142,8 @@ template <int D>
 void graft_clusters(Draft<D>& draft, std::span<Entry<D>> entries, size_t& published) {
   const size_t leaf_size = draft.tree().leaf_target(entries);
   if (entries.size() < leaf_size) return;
-  const std::vector<Link<D>> seeds = ClusterDetector<D>(sample_of<Entry<D>>(entries, 512)).seeds();
+  const std::vector<Link<D>> seeds =
+      ClusterDetector<D>(sample_of<Entry<D>>(entries, 512), draft.packer().gauge()).seeds();
   const std::vector<size_t> starts = Router<D>(seeds).distribute(entries);
   size_t grafted = 0;
   for (size_t i = 0; i < seeds.size(); ++i) {

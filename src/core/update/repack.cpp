@@ -27,7 +27,7 @@ class LeafChanges {
     Links leaves = twig_.children;
     const size_t size = even_size(leaves.size(), kNeighbourhood);
     Sorter<Link<D>> sorter;
-    str_partition<Link<D>>(leaves, size, sorter);
+    str_partition<Link<D>>(leaves, size, sorter, draft_.packer().gauge());
     std::vector<bool> repack;
     for_each_chunk<const Link<D>>(leaves, size,
                                   [&](auto group) { repack.push_back(needs_repacking(group)); });

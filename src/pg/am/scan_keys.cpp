@@ -69,15 +69,16 @@ Key<D> argument_of(Relation index, const ScanKeyData& key) {
     box.lo[d] = bounds[2 * d];
     box.hi[d] = bounds[2 * d + 1];
   }
-  return classify(box);
+  return {classify(Box<2>{{bounds[0], bounds[2]}, {bounds[1], bounds[3]}}).shelf, box};
 }
 
 // In two dimensions PostGIS compares any bounds but NaN as plain numbers, as a filter does.
 template <int D>
-bool is_comparable(const Key<D>& argument) {
+bool is_comparable(const Key<D>& argument, Flavor flavor) {
   const Box<D>& box = argument.box;
   return argument.shelf == Shelf::kRegular ||
-         (D == 2 && std::isfinite(box.extent(0)) && std::isfinite(box.extent(1)));
+         (flavor == Flavor::kGeometry2d && std::isfinite(box.extent(0)) &&
+          std::isfinite(box.extent(1)));
 }
 
 // What the operators say about EMPTY depends on the version of PostGIS, but not on the other box.
@@ -93,13 +94,14 @@ void add_operator(Conditions<D>& conditions, Relation index, ScanKeyData& key,
                   bool has_empty_rows) {
   ShelfSet& shelves = conditions.query.shelves;
   const int strategy = key.sk_strategy;
+  const Flavor flavor = flavor_of_tree<D>(index);
   const Key<D> argument = argument_of<D>(index, key);
   conditions.has_operator = true;
   shelves.remove(Shelf::kNull);
   if (!has_empty_rows || !is_containment(strategy) || !holds_for(key, SamplePoint())) {
     shelves.remove(Shelf::kEmpty);
   }
-  if (!is_comparable(argument)) {
+  if (!is_comparable(argument, flavor)) {
     conditions.lossy = true;
     if (argument.shelf == Shelf::kEmpty &&
         !(is_containment(strategy) && holds_for(key, SamplePoint(0, 0, 0, false)))) {
@@ -107,10 +109,10 @@ void add_operator(Conditions<D>& conditions, Relation index, ScanKeyData& key,
     }
     return;
   }
-  for (int d = 0; d < D; ++d) {
+  for (int d = 0; d < static_cast<int>(flavor); ++d) {
     // PostGIS ignores an axis that either side lacks. A stored row lacks one as an infinite range,
     // which only the test for overlap lets through.
-    const bool optional_axis = D == 4 && d >= 2;
+    const bool optional_axis = flavor == Flavor::kGeometryNd && d >= 2;
     conditions.lossy |=
         optional_axis && is_containment(strategy) && !std::isinf(argument.box.lo[d]);
     conditions.query.filter.axes[d].narrow(
@@ -142,16 +144,18 @@ Conditions<D> translate_conditions(Relation index, std::span<ScanKeyData> keys,
 
 template <int D>
 void Ranking<D>::translate(Relation index, ScanKeyData& key) {
+  flavor_ = flavor_of_tree<D>(index);
   strategy_ = key.sk_strategy;
   origin_.reset();
   all_null_ = (key.sk_flags & SK_ISNULL) != 0;
   if (all_null_) return;
   const Key<D> argument = key_of<D>(index, key.sk_argument);
-  all_null_ = argument.shelf == Shelf::kEmpty && D != 4 && strategy_ == kDistanceStrategy;
+  all_null_ = argument.shelf == Shelf::kEmpty && flavor_ != Flavor::kGeometryNd &&
+              strategy_ == kDistanceStrategy;
   if (argument.shelf != Shelf::kRegular) return;
   // Trajectories are measured in space, and only where they overlap in time.
   origin_ = Origin<D>{argument.box, strategy_ == kTrajectoryDistanceStrategy ? 3 : D};
-  if (D != 3) return;
+  if (flavor_ != Flavor::kGeography) return;
   call_server([&] {
     const int32_t srid = srid_of(key.sk_argument);
     if (srid_ == srid) return;
@@ -165,7 +169,7 @@ void Ranking<D>::translate(Relation index, ScanKeyData& key) {
 
 template <int D>
 double Ranking<D>::bound(float distance) const {
-  if (D != 3) return distance;
+  if (flavor_ != Flavor::kGeography) return distance;
   // A chord of the unit sphere. PostGIS's spherical arithmetic is exact to less than the slack.
   constexpr double kSlack = 1e-7;
   return radius_ * 2 * std::asin(std::clamp((distance - kSlack) / 2, 0.0, 1.0));
@@ -174,7 +178,7 @@ double Ranking<D>::bound(float distance) const {
 template <int D>
 std::optional<double> Ranking<D>::bound(Shelf shelf) const {
   if (all_null_ || shelf == Shelf::kNull) return std::nullopt;
-  if (shelf != Shelf::kEmpty || D == 4) return 0;
+  if (shelf != Shelf::kEmpty || flavor_ == Flavor::kGeometryNd) return 0;
   if (strategy_ == kBoxDistanceStrategy) return FLT_MAX;
   return std::nullopt;
 }

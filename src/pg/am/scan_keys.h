@@ -6,6 +6,7 @@
 #include <optional>
 #include <span>
 
+#include "pg/index/index.h"
 #include "rtreebulk/search/nearest_scan.h"
 #include "rtreebulk/search/window_scan.h"
 
@@ -38,6 +39,7 @@ class Ranking {
 
  private:
   std::optional<Origin<D>> origin_;
+  Flavor flavor_ = Flavor::kGeometry2d;
   bool all_null_ = false;
   int strategy_ = 0;
   std::optional<int32_t> srid_;  // Of geography, and its sphere's radius in metres.

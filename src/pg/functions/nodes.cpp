@@ -21,7 +21,8 @@ struct Rectangle {
 };
 
 // The longitudes and latitudes that a box around part of the unit sphere can hold.
-Rectangle on_the_map(const Box<3>& box) {
+template <int D>
+Rectangle on_the_globe(const Box<D>& box) {
   constexpr double kDegrees = 180 / std::numbers::pi;
   const auto latitude = [](double z) { return std::asin(std::clamp(z, -1.0, 1.0)) * kDegrees; };
   Rectangle result{-180, latitude(box.lo[2]), 180, latitude(box.hi[2])};
@@ -38,7 +39,10 @@ Rectangle on_the_map(const Box<3>& box) {
 }
 
 template <int D>
-Rectangle on_the_map(const Box<D>& box) {
+Rectangle on_the_map(const Box<D>& box, Flavor flavor) {
+  if constexpr (D > 2) {
+    if (flavor == Flavor::kGeography) return on_the_globe(box);
+  }
   return {box.lo[0], box.lo[1], box.hi[0], box.hi[1]};
 }
 
@@ -48,8 +52,9 @@ int srid_of_boxes(const OpenIndex& opened) {
 }
 
 template <int D>
-void put_node(ReturnSetInfo* result, const NodeSummary<D>& node, int srid, FmgrInfo* parse) {
-  const auto [west, south, east, north] = on_the_map(node.box);
+void put_node(ReturnSetInfo* result, const NodeSummary<D>& node, Flavor flavor, int srid,
+              FmgrInfo* parse) {
+  const auto [west, south, east, north] = on_the_map(node.box, flavor);
   char* text =
       psprintf("SRID=%d;POLYGON((%.17g %.17g,%.17g %.17g,%.17g %.17g,%.17g %.17g,%.17g %.17g))",
                srid, west, south, west, north, east, north, east, south, west, south);
@@ -96,7 +101,7 @@ RTREEBULK_SQL_FUNCTION(rtree_nodes) {
       reader.refresh();
       for (const NodeSummary<D>& node : list_nodes(reader, level)) {
         store.check_interrupts();
-        pg::call_server([&] { pg::put_node(result, node, srid, &parse); });
+        pg::call_server([&] { pg::put_node(result, node, opened.shape.flavor, srid, &parse); });
       }
     });
   });

@@ -45,6 +45,11 @@ IndexCache& index_cache(Relation index) {
   return *static_cast<IndexCache*>(index->rd_amcache);
 }
 
+Shape guarded_shape_of(Relation index) {
+  if (index->rd_amcache != nullptr) return static_cast<IndexCache*>(index->rd_amcache)->shape;
+  return call_server([&] { return shape_of(index); });
+}
+
 void throw_invalid_tid(Tid tid) {
   const char* name = call_server([] { return get_rel_name(index_in_use); });
   throw SqlError{ERRCODE_INDEX_CORRUPTED, std::string("index \"") + name + "\" is corrupted",

@@ -20,6 +20,7 @@ struct Shape {
 
   // The tree of a wide index has more axes than its flavor. Those of the place come first.
   [[nodiscard]] bool is_wide() const { return columns > 1; }
+  [[nodiscard]] int dimensions() const { return is_wide() ? kWide : static_cast<int>(flavor); }
 };
 
 // The operator classes use the strategy numbers of PostGIS's GiST classes: those in stratnum.h,
@@ -52,13 +53,26 @@ inline AttrNumber place_column_of(Relation index) {
   return index->rd_index->indkey.values[shape_of(index).place];
 }
 
-// Calls call.operator()<D>() for the number of axes of the index's tree. D does not tell the
-// flavor.
+// The same, for use where C++ objects are alive.
+Shape guarded_shape_of(Relation index);
+template <int D>
+Flavor flavor_of_tree(Relation index) {
+  return D == kWide ? guarded_shape_of(index).flavor : static_cast<Flavor>(D);
+}
+
+// Calls call.operator()<D>() for the number of axes of a place.
+template <class Call>
+auto with_place_axes(Flavor flavor, Call&& call) {
+  if (flavor == Flavor::kGeometry2d) return call.template operator()<2>();
+  if (flavor == Flavor::kGeography) return call.template operator()<3>();
+  return call.template operator()<4>();
+}
+
+// Likewise for the number of axes of the index's tree, which does not tell the flavor.
 template <class Call>
 auto with_dimensions(const Shape& shape, Call&& call) {
-  if (shape.flavor == Flavor::kGeometry2d) return call.template operator()<2>();
-  if (shape.flavor == Flavor::kGeography) return call.template operator()<3>();
-  return call.template operator()<4>();
+  if (shape.is_wide()) return call.template operator()<kWide>();
+  return with_place_axes(shape.flavor, call);
 }
 
 struct IndexOptions {

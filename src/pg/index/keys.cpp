@@ -15,7 +15,7 @@ namespace {
 
 // The bounds that PostGIS's GiST compress function gives, low and high for each axis in turn.
 struct Compressed {
-  std::array<float, size_t{2} * kMaxDimensions> bounds;
+  std::array<float, size_t{2} * kPlaceAxes> bounds;
   size_t axes;
 };
 
@@ -74,7 +74,31 @@ Key<D> keys_detail::read_slowly(Relation index, Datum value) {
 }
 
 #define INSTANTIATE(D) template Key<D> keys_detail::read_slowly<D>(Relation, Datum);
-RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
+RTREEBULK_FOR_PLACES(INSTANTIATE)
+
+template <>
+Key<kWide> key_of<kWide>(Relation index, Datum value) {
+  return with_place_axes(flavor_of_tree<kWide>(index), [&]<int D>() {
+    const Key<D> place = key_of<D>(index, value);
+    Key<kWide> key{place.shelf, Box<kWide>::everything()};
+    std::ranges::copy(place.box.lo, key.box.lo.begin());
+    std::ranges::copy(place.box.hi, key.box.hi.begin());
+    return key;
+  });
+}
+
+template <>
+Row<kWide> row_of<kWide>(Relation index, const Datum* values, const bool* isnull,
+                         const ItemPointerData& pointer) {
+  const Shape shape = guarded_shape_of(index);
+  Row<kWide> row{Shelf::kNull, boxless_entry<kWide>(to_tid(pointer))};
+  if (!isnull[shape.place]) {
+    const Key<kWide> key = key_of<kWide>(index, values[shape.place]);
+    row.shelf = key.shelf;
+    if (key.shelf == Shelf::kRegular) row.entry.box = key.box;
+  }
+  return row;
+}
 
 // The SRID is a signed number of 21 bits, in the first three bytes of every version.
 int32_t srid_of(Datum value) {

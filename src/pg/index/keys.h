@@ -33,6 +33,10 @@ Key<D> key_of(Relation index, Datum value) {
   return keys_detail::read_slowly<D>(index, value);
 }
 
+// In a wide tree, all axes but the place's are missing from it.
+template <>
+Key<kWide> key_of<kWide>(Relation index, Datum value);
+
 template <int D>
 struct Row {
   Shelf shelf;
@@ -49,6 +53,10 @@ Row<D> row_of(Relation index, const Datum* values, const bool* isnull,
   if (key.shelf != Shelf::kRegular) return {key.shelf, boxless_entry<D>(tid)};
   return {Shelf::kRegular, {key.box, tid}};
 }
+
+template <>
+Row<kWide> row_of<kWide>(Relation index, const Datum* values, const bool* isnull,
+                         const ItemPointerData& pointer);
 
 // Calls the server unguarded.
 int32_t srid_of(Datum value);
