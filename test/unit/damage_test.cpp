@@ -75,6 +75,7 @@ class Damage : public testing::Test {
   Link<2> root, twig, leaf, buffer, inbox;
 };
 
+constexpr size_t kCount = sizeof(PageHead::stamp);
 constexpr size_t kLinkHeader = sizeof(PageHead);
 
 TEST_F(Damage, InHeaders) {
@@ -99,11 +100,11 @@ TEST_F(Damage, InTheFormatVersion) {
 
 TEST_F(Damage, InCounts) {
   for (const uint16_t count : {0, 2000})
-    expect_found(twig, "item count", in_bytes(twig, offsetof(PageHead, count), count));
+    expect_found(twig, "item count", in_bytes(twig, kCount, count));
   for (const Link<2>& page : {leaf, buffer, inbox}) {
-    expect_found(page, "entry count", in_bytes(page, offsetof(PageHead, count), uint16_t{1}));
+    expect_found(page, "entry count", in_bytes(page, kCount, uint16_t{1}));
   }
-  expect_found(leaf, "box of its run", in_bytes(leaf, offsetof(PageHead, count), uint16_t{11}));
+  expect_found(leaf, "box of its run", in_bytes(leaf, kCount, uint16_t{11}));
 }
 
 TEST_F(Damage, InTids) {

@@ -30,6 +30,12 @@ constexpr Tid make_tid(uint32_t block, uint16_t offset) {
 constexpr uint32_t block_of(Tid tid) { return static_cast<uint64_t>(tid) >> 16; }
 constexpr uint16_t offset_of(Tid tid) { return static_cast<uint64_t>(tid) & 0xFFFF; }
 
+// Writers carry an entry's dead mark from page to page in its TID. Readers never see it there.
+inline constexpr uint64_t kDeadMark = uint64_t{1} << 63;
+constexpr bool is_marked(Tid tid) { return (static_cast<uint64_t>(tid) & kDeadMark) != 0; }
+constexpr Tid marked(Tid tid) { return Tid{static_cast<uint64_t>(tid) | kDeadMark}; }
+constexpr Tid unmarked(Tid tid) { return Tid{static_cast<uint64_t>(tid) & ~kDeadMark}; }
+
 // Rows without a usable box stay out of the tree of boxes. Each kind of row has a tree of its own,
 // and all algorithms work on any of them.
 enum class Shelf : uint8_t {

@@ -39,7 +39,9 @@ enum class AxisCoding : uint8_t { kInterval, kPoint, kAbsent, kShort };
 
 struct PageHead {
   uint32_t stamp;
-  uint16_t count;
+  uint16_t count : 11;
+  uint16_t
+      mark_bit : 5;  // If not zero, this bit of an entry's first TID word says that it is dead.
   PageKind kind;
   uint8_t codings;  // Two bits for each axis.
 };
@@ -82,7 +84,10 @@ inline void prefetch(const std::byte* first, size_t bytes) {
 
 inline bool is_free(const std::byte* page) { return header_of(page).kind == PageKind::kFree; }
 
-// A page on its way to the store. Bytes from `used` on are undefined and need not be stored.
+// The metapage is never reused, so its stamp counts the passes of VACUUM.
+inline uint32_t vacuums_of(const std::byte* metapage) { return header_of(metapage).stamp; }
+
+// A page on its way to the store. Bytes from `used` on are undefined, and are stored as zeros.
 struct PageImage {
   alignas(8) std::array<std::byte, kPageBytes> bytes;
   size_t used;
@@ -137,8 +142,11 @@ class Run {
   [[nodiscard]] const Columns& columns() const { return columns_; }
   [[nodiscard]] size_t size() const { return columns_.count; }
   [[nodiscard]] RunMask match(const Filter<D>& filter) const {
-    return kernels::match(columns_, filter.axes.data());
+    return kernels::match(columns_, filter.axes.data()) & ~hidden_;
   }
+  // The entries that are marked dead, and those of them that this reader passes over.
+  [[nodiscard]] RunMask marked() const;
+  [[nodiscard]] RunMask hidden() const { return hidden_; }
 
   [[nodiscard]] Box<D> box(size_t i) const {
     Box<D> box;
@@ -150,8 +158,7 @@ class Run {
   }
 
   [[nodiscard]] Tid tid(size_t i) const {
-    uint32_t word = 0;
-    std::memcpy(&word, payload_ + i * sizeof word, sizeof word);
+    const uint32_t word = first_word(i) & ~mark_;
     if (narrow_) return make_tid(word >> kNarrowOffsetBits, word & kNarrowOffsetMask);
     uint16_t offset = 0;
     std::memcpy(&offset, payload_ + kRunLength * sizeof word + i * sizeof offset, sizeof offset);
@@ -181,6 +188,11 @@ class Run {
   template <int>
   friend class PageView;
 
+  [[nodiscard]] uint32_t first_word(size_t i) const {
+    uint32_t word = 0;
+    std::memcpy(&word, payload_ + i * sizeof word, sizeof word);
+    return word;
+  }
   [[nodiscard]] StoredLink stored_link(size_t i) const {
     StoredLink stored;
     std::memcpy(&stored, payload_ + i * sizeof stored, sizeof stored);
@@ -201,6 +213,8 @@ class Run {
   const std::byte* payload_;
   const std::byte* shared_cargo_;  // These two are set in a wide tree only.
   uint64_t varying_;
+  uint32_t mark_;
+  RunMask hidden_;
   bool narrow_;
   bool in_meta_;
   BlockNo block_;
@@ -221,6 +235,12 @@ class PageView {
   [[nodiscard]] size_t size() const { return count_; }
   [[nodiscard]] size_t capacity() const { return layout_.capacity(); }
   [[nodiscard]] size_t runs() const { return (count_ + kRunLength - 1) / kRunLength; }
+
+  // From now on, entries that are marked dead match no filter.
+  void hide_dead() { hides_dead_ = true; }
+  // Becomes a view of `copy`, which holds the same bytes.
+  void move_to(const std::byte* copy) { bytes_ = copy; }
+  void copy_to(PageImage& image) const;
 
   // The box of each run.
   [[nodiscard]] Columns run_table() const;
@@ -243,7 +263,7 @@ class PageView {
     });
   }
 
-  // Append the page's items, in their stored order.
+  // Append the page's items, in their stored order. TIDs come with their marks.
   void read(std::vector<Entry<D>>& out) const;
   void read(std::vector<Link<D>>& out) const;
 
@@ -255,11 +275,16 @@ class PageView {
   Layout<D> layout_;
   size_t count_;
   Level level_ = kLeafLevel;
+  bool hides_dead_ = false;
 };
 
 // Lays entries out in their order and in the smallest layout. False if they do not fit a page.
 template <int D>
 bool encode_entries(std::span<const Entry<D>> entries, PageImage& image);
+
+// Adds marks to a page of entries, given a mask for each run. False if its TIDs leave no bit free.
+template <int D>
+bool mark_entries(PageImage& image, std::span<const RunMask> dead);
 
 // Lays out the metapage or an inner node: at most link_capacity() links.
 template <int D>

@@ -45,6 +45,11 @@ class PageStore {
   // One writer at a time restructures the index. Readers ignore this lock.
   virtual bool lock_writer(bool wait) = 0;
   virtual void unlock_writer() noexcept = 0;
+  // Whether a long task that holds the lock should end its step as soon as it has made progress.
+  virtual bool should_yield() { return true; }
+
+  // Whether a row that the marks call dead is dead for this reader. On a standby it need not be.
+  [[nodiscard]] virtual bool may_skip_dead() const { return false; }
 
   // Throws if the caller was asked to stop. lock() does this too.
   virtual void check_interrupts() = 0;

@@ -13,6 +13,7 @@
 #include <optional>
 #include <vector>
 
+#include "rtreebulk/storage/dead_marks.h"
 #include "rtreebulk/storage/tree.h"
 
 namespace rtreebulk {
@@ -30,6 +31,8 @@ class TreeReader {
   // The links of the metapage: roots and inbox pages, each with its shelf.
   [[nodiscard]] const std::vector<Link<D>>& tops() const { return meta_.links; }
   [[nodiscard]] bool has(Shelf shelf) const;
+  // How many passes VACUUM had made when the view was taken.
+  [[nodiscard]] uint32_t vacuums() const { return vacuums_; }
 
   // Calls use(const PageView<D>&) on the link's page, under a shared lock: `use` must be brief and
   // must not visit another page. False if the page has been freed.
@@ -41,8 +44,12 @@ class TreeReader {
       return true;
     }
     const LockedPage page(store_, link.page.block, Access::kShared);
-    const std::optional<PageView<D>> view = follow(link, page.bytes());
+    std::optional<PageView<D>> view = follow(link, page.bytes());
     if (!view) return false;
+    if (skips_dead_) view->hide_dead();
+    if (notes_leaves_ && link.level == kLeafLevel) {
+      leaves_.push_back({link.page, static_cast<uint32_t>(view->size())});
+    }
     use(*view);
     if (caching_ && link.level != kLeafLevel) keep(link, *view);
     return true;
@@ -51,6 +58,13 @@ class TreeReader {
   // Takes a new view after visit() failed on `lost`. Throws CorruptIndex if the last recovery was
   // for the same page, since a sound index cannot link to a page that was already gone.
   void recover(const Link<D>& lost);
+
+  // Forgets the leaves read so far, except the last, which a search may be in the middle of. If
+  // `go_on`, those that are read from now on are noted.
+  void note_leaves(bool go_on = true);
+  // Marks, in the noted leaves, the entries of rows that were found dead to all after those leaves
+  // were read. So call it before the search goes on. It empties `dead`.
+  void mark_dead(std::vector<Tid>& dead);
 
   // Keeps private copies of inner nodes from now on (at most 1 MB), for callers that probe often.
   void start_caching() { caching_ = true; }
@@ -74,6 +88,10 @@ class TreeReader {
 
   PageStore& store_;
   Meta<D> meta_;
+  uint32_t vacuums_ = 0;
+  bool skips_dead_ = false;
+  bool notes_leaves_ = false;
+  std::vector<LeafRead> leaves_;
   std::optional<PageId> last_lost_;
   bool caching_ = false;
   std::vector<std::unique_ptr<CachedPage>> cache_;

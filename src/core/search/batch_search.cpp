@@ -97,12 +97,12 @@ class BatchSearchOf final : public BatchSearch {
     node.next_run = node.next_item = node.run_size = 0;
     const bool in_place = link.level == kLeafLevel && node.buffer.size() <= kFewWindows;
     const bool found = reader_.visit(link, [&](const PageView<D>& page) {
+      node.page = page;
       if (in_place) {
-        node.page = page;
         while (has_items(node)) sweep(node, out, kNoLimit);
       } else {
         std::memcpy(node.copy.data(), page.bytes(), kPageBytes);
-        node.page.emplace(node.copy.data(), link.page.block);
+        node.page->move_to(node.copy.data());
       }
     });
     if (!found) {
@@ -152,7 +152,7 @@ class BatchSearchOf final : public BatchSearch {
     uint32_t start = 0;
     uint32_t kept = 0;
     for (size_t i = first; i < node.next_item; start = ends[i++]) {
-      if (ends[i] == start) continue;
+      if (ends[i] == start || (node.run.hidden() >> i & 1) != 0) continue;
       const Tid tid = node.run.tid(i);
       if (!progress_.claim(tid)) continue;
       if (kept != start) std::copy(numbers + start, numbers + ends[i], numbers + kept);

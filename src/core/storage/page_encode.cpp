@@ -18,6 +18,7 @@ class Needs {
       for (size_t i = 0; i < words.size(); ++i) cargo_changes_[i] |= words[i] ^ first_cargo_[i];
     }
     ++count_;
+    has_marks_ |= is_marked(entry.tid);
     blocks_ |= block_of(entry.tid);
     offsets_ |= offset_of(entry.tid);
     for (int d = 0; d < D; ++d) {
@@ -51,6 +52,7 @@ class Needs {
   }
 
   [[nodiscard]] size_t count() const { return count_; }
+  [[nodiscard]] bool has_marks() const { return has_marks_; }
 
  private:
   using CargoWords = std::array<uint64_t, kCargoBytes / sizeof(uint64_t)>;
@@ -65,6 +67,7 @@ class Needs {
   CargoWords first_cargo_{};
   CargoWords cargo_changes_{};
   size_t count_ = 0;
+  bool has_marks_ = false;
   uint32_t blocks_ = 0;
   uint32_t offsets_ = 0;
   std::array<uint32_t, D> steps_{};
@@ -93,7 +96,7 @@ void encode(const Layout<D>& layout, std::span<const Item> items, PageImage& ima
   size_t escapes = 0;
   std::memset(page, 0, escape_table);
   put(page, 0,
-      PageHead{0, static_cast<uint16_t>(items.size()), layout.kind,
+      PageHead{0, static_cast<uint16_t>(items.size()), 0, layout.kind,
                static_cast<uint8_t>(D == kWide ? 0 : layout.codings)});
   if (D == kWide) {
     put(page + coding::wide_header_at(layout.kind), 0,
@@ -142,7 +145,7 @@ constexpr size_t kNeverLong = size_t{1} << 20;
 }  // namespace
 
 void PageImage::set_free(uint32_t stamp) {
-  put(bytes.data(), 0, PageHead{stamp, 0, PageKind::kFree, 0});
+  put(bytes.data(), 0, PageHead{stamp, 0, 0, PageKind::kFree, 0});
   used = sizeof(PageHead);
 }
 
@@ -172,6 +175,13 @@ bool encode_entries(std::span<const Entry<D>> entries, PageImage& image) {
   });
   if constexpr (D == kWide) {
     if (!entries.empty()) put(image.bytes.data() + coding::kSharedCargoAt, 0, entries[0].cargo);
+  }
+  if (needs.has_marks()) {
+    std::array<RunMask, kRunLength> dead{};
+    for (size_t at = 0; at < entries.size(); ++at) {
+      dead[at / kRunLength] |= RunMask{is_marked(entries[at].tid)} << at % kRunLength;
+    }
+    mark_entries<D>(image, dead);
   }
   return true;
 }

@@ -152,7 +152,7 @@ PageView<D>::PageView(const std::byte* bytes, BlockNo block)
     // Links have whole intervals or, in a wide tree, no column at all.
     const unsigned other_codings = layout_.codings & (D == kWide ? 0x5555U : 0xFFFFU);
     if ((kind() == PageKind::kMeta) != (block == kMetaBlock) || other_codings != 0 ||
-        (kind() == PageKind::kInner && level_ == kLeafLevel)) {
+        header_of(bytes).mark_bit != 0 || (kind() == PageKind::kInner && level_ == kLeafLevel)) {
       throw CorruptIndex(block, "The page has the wrong kind or layout for its place.");
     }
   } else if (kind() != PageKind::kWideEntries && kind() != PageKind::kNarrowEntries) {
@@ -200,6 +200,8 @@ void PageView<D>::load(size_t index, Run<D>& run) const {
   __builtin_prefetch(run.payload_);
   __builtin_prefetch(run.payload_ + 64);
   run.narrow_ = kind() == PageKind::kNarrowEntries;
+  run.mark_ = uint32_t{1} << header_of(bytes_).mark_bit & ~uint32_t{1};
+  run.hidden_ = hides_dead_ && run.mark_ != 0 ? run.marked() : 0;
   run.in_meta_ = kind() == PageKind::kMeta;
   run.block_ = block_;
   run.level_ = level_;
@@ -250,7 +252,11 @@ void PageView<D>::widen(const std::byte* column, size_t count, float* __restrict
 
 template <int D>
 void PageView<D>::read(std::vector<Entry<D>>& out) const {
-  read_items(*this, block_, out, [](const Run<D>& run, size_t i) { return run.entry(i); });
+  read_items(*this, block_, out, [](const Run<D>& run, size_t i) {
+    Entry<D> entry = run.entry(i);
+    if ((run.first_word(i) & run.mark_) != 0) entry.tid = marked(entry.tid);
+    return entry;
+  });
 }
 
 template <int D>

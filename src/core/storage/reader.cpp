@@ -1,6 +1,7 @@
 #include "rtreebulk/storage/reader.h"
 
 #include "rtreebulk/base/errors.h"
+#include "rtreebulk/base/sorter.h"
 
 namespace rtreebulk {
 
@@ -8,7 +9,25 @@ template <int D>
 void TreeReader<D>::refresh() {
   // Direct insertion widens boxes in place, so a copy may hide entries that the new view must see.
   cache_.clear();
-  meta_.decode(LockedPage(store_, kMetaBlock, Access::kShared).bytes());
+  const LockedPage page(store_, kMetaBlock, Access::kShared);
+  meta_.decode(page.bytes());
+  vacuums_ = vacuums_of(page.bytes());
+  skips_dead_ = store_.may_skip_dead();
+}
+
+template <int D>
+void TreeReader<D>::note_leaves(bool go_on) {
+  notes_leaves_ = go_on;
+  leaves_.erase(leaves_.begin(), leaves_.end() - (go_on && !leaves_.empty() ? 1 : 0));
+}
+
+template <int D>
+void TreeReader<D>::mark_dead(std::vector<Tid>& dead) {
+  if (skips_dead_) {
+    sort_tids(dead);
+    for (const LeafRead& leaf : leaves_) rtreebulk::mark_dead<D>(store_, leaf, dead);
+  }
+  dead.clear();
 }
 
 template <int D>

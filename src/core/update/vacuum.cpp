@@ -51,7 +51,7 @@ class BulkDeletion {
       node.changed = true;
     }
     const size_t dead =
-        std::erase_if(survivors, [&](const Entry<D>& e) { return is_dead_(e.tid); });
+        std::erase_if(survivors, [&](const Entry<D>& e) { return is_dead_(unmarked(e.tid)); });
     removed_ += dead;
     return dead > 0;
   }

@@ -22,13 +22,14 @@ IndexBulkDeleteResult* or_new(IndexBulkDeleteResult* stats) {
 }
 
 template <class Work>
-void with_tree(Relation index, Work&& work) {
+void with_tree(const IndexVacuumInfo* info, Work&& work) {
+  Relation index = info->index;
   const Shape shape = shape_of(index);
   from_server([&] {
     with_dimensions(shape, [&]<int D>() {
-      BufferStore store(index);
+      BufferStore store(index, info->strategy);
       Tree<D> tree(store, limits_of<D>(index, kilobytes(maintenance_work_mem) / 4));
-      work(tree);
+      work(store, tree);
     });
   });
 }
@@ -38,14 +39,15 @@ void with_tree(Relation index, Work&& work) {
 IndexBulkDeleteResult* delete_dead_entries(IndexVacuumInfo* info, IndexBulkDeleteResult* stats,
                                            IndexBulkDeleteCallback is_dead, void* state) {
   stats = or_new(stats);
-  with_tree(info->index, [&](auto& tree) {
+  with_tree(info, [&](BufferStore& store, auto& tree) {
     const auto ask = [&](Tid tid) {
       ItemPointerData pointer = row_of_entry(tid);
       return call_server([&] { return is_dead(&pointer, state); });
     };
     stats->tuples_removed += static_cast<double>(bulk_delete(tree, ask, pause));
+    store.count_vacuum();
     stats->num_index_tuples = static_cast<double>(weight_of(tree.read_meta().links));
-    stats->num_pages = tree.store().block_count();
+    stats->num_pages = store.block_count();
   });
   return stats;
 }
@@ -57,7 +59,7 @@ IndexBulkDeleteResult* clean_up_after_vacuum(IndexVacuumInfo* info, IndexBulkDel
     stats->num_index_tuples = info->num_heap_tuples;
     stats->estimated_count = true;
   }
-  with_tree(info->index, [&](auto& tree) {
+  with_tree(info, [&](BufferStore& /*store*/, auto& tree) {
     flush(tree, pause);
     const SweepResult swept = sweep(tree, pause);
     stats->num_pages = swept.blocks;

@@ -8,11 +8,13 @@
 
 extern "C" {
 #include "access/generic_xlog.h"
+#include "access/xact.h"
 #include "access/xloginsert.h"
 #include "storage/bufmgr.h"
 #include "storage/freespace.h"
 #include "storage/indexfsm.h"
 #include "storage/lmgr.h"
+#include "storage/proc.h"
 }
 
 namespace rtreebulk::pg {
@@ -28,6 +30,7 @@ const std::byte* contents_of(Buffer buffer) {
 void copy_to_page(Page page, const PageImage& image) {
   auto* header = reinterpret_cast<PageHeader>(page);
   memcpy(PageGetContents(page), image.bytes.data(), image.used);
+  memset(PageGetContents(page) + image.used, 0, kPageBytes - image.used);
   header->pd_lower = MAXALIGN(SizeOfPageHeaderData) + image.used;
   header->pd_upper = header->pd_special = BLCKSZ;
 }
@@ -53,15 +56,19 @@ bool BufferStore::exists(BlockNumber block) {
   return block < blocks;
 }
 
+Buffer BufferStore::pin(BlockNumber block) {
+  return ReadBufferExtended(index_, MAIN_FORKNUM, block, RBM_NORMAL,
+                            block == number(kMetaBlock) ? nullptr : ring_);
+}
+
 PageStore::Handle BufferStore::lock(BlockNo block, Access access) {
   const Buffer buffer = call_server([&]() -> Buffer {
     CHECK_FOR_INTERRUPTS();
     if (!exists(number(block))) return InvalidBuffer;
-    const Buffer pinned = ReadBuffer(index_, number(block));
+    const Buffer pinned = pin(number(block));
     prefetch(contents_of(pinned), 320);  // The header and the run table.
     LockBuffer(pinned, access == Access::kShared ? BUFFER_LOCK_SHARE : BUFFER_LOCK_EXCLUSIVE);
-    // No entry leaves the index without a write to the metapage.
-    if (block == kMetaBlock) compat::refuse_old_snapshot(snapshot_, index_, BufferGetPage(pinned));
+    compat::refuse_old_snapshot(snapshot_, index_, BufferGetPage(pinned));
     return pinned;
   });
   index_in_use = RelationGetRelid(index_);
@@ -94,7 +101,7 @@ Buffer BufferStore::lock_free_page() {
     const BlockNumber block = GetFreeIndexPage(index_);
     if (block == InvalidBlockNumber) break;
     if (block == number(kMetaBlock) || !exists(block)) continue;
-    const Buffer buffer = ReadBuffer(index_, block);
+    const Buffer buffer = pin(block);
     if (ConditionalLockBuffer(buffer)) {
       if (is_free(contents_of(buffer))) return buffer;
       LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
@@ -109,7 +116,7 @@ Buffer BufferStore::lock_free_page() {
 Buffer BufferStore::extend(ForkNumber fork) {
   const bool shared = !RelationUsesLocalBuffers(index_);
   if (shared) LockRelationForExtension(index_, ExclusiveLock);
-  const Buffer buffer = ReadBufferExtended(index_, fork, P_NEW, RBM_ZERO_AND_LOCK, nullptr);
+  const Buffer buffer = ReadBufferExtended(index_, fork, P_NEW, RBM_ZERO_AND_LOCK, ring_);
   if (shared) UnlockRelationForExtension(index_, ExclusiveLock);
   return buffer;
 }
@@ -167,12 +174,46 @@ uint32_t BufferStore::block_count() {
 // A heavyweight lock: waiting for it can be cancelled, shows in pg_locks and takes part in deadlock
 // detection.
 bool BufferStore::lock_writer(bool wait) {
-  return call_server([&] {
+  const bool locked = call_server([&] {
     // Filling the cache later would take catalog locks, which must not come after this one.
     index_cache(index_);
     if (!wait) return ConditionalLockPage(index_, number(kMetaBlock), ExclusiveLock);
     LockPage(index_, number(kMetaBlock), ExclusiveLock);
     return true;
+  });
+  locked_at_ = std::chrono::steady_clock::now();
+  return locked;
+}
+
+// A writer that waits for deadlock_timeout has autovacuum cancelled. Writing out what a step has
+// found takes a few times as long as finding it.
+bool BufferStore::should_yield() {
+  constexpr int kLongestStep = 200;  // In milliseconds.
+  const auto budget = std::chrono::microseconds(std::min(DeadlockTimeout, kLongestStep) * 1000 / 8);
+  const auto held = std::chrono::steady_clock::now() - locked_at_;
+  if (held < budget / 4) return false;
+  return held >= budget || call_server([&] {
+           const LockRelId& id = index_->rd_lockInfo.lockRelId;
+           LOCKTAG tag;
+           SET_LOCKTAG_PAGE(tag, id.dbId, id.relId, number(kMetaBlock));
+           return LockHasWaiters(&tag, ExclusiveLock, false);
+         });
+}
+
+// The primary marks rows that are dead for its own transactions.
+bool BufferStore::may_skip_dead() const {
+  return snapshot_ != nullptr && !snapshot_->takenDuringRecovery &&
+         !TransactionStartedDuringRecovery();
+}
+
+void BufferStore::count_vacuum() {
+  const LockedPage metapage(*this, kMetaBlock, Access::kExclusive);
+  const uint32_t vacuums = vacuums_of(metapage.bytes()) + 1;
+  call_server([&] {
+    GenericXLogState* record = GenericXLogStart(index_);
+    Page page = GenericXLogRegisterBuffer(record, metapage.handle().id, 0);
+    memcpy(PageGetContents(page), &vacuums, sizeof vacuums);
+    GenericXLogFinish(record);
   });
 }
 

@@ -3,6 +3,8 @@
 
 #include "pg/server/compat.h"
 
+#include <chrono>
+
 #include "rtreebulk/storage/page_store.h"
 
 namespace rtreebulk::pg {
@@ -10,7 +12,9 @@ namespace rtreebulk::pg {
 // The index must stay open and locked while the store is used. Between calls it holds nothing.
 class BufferStore final : public PageStore {
  public:
-  explicit BufferStore(Relation index) : index_(index) {}
+  // With a `ring`, all pages but the metapage pass through its buffers.
+  explicit BufferStore(Relation index, BufferAccessStrategy ring = nullptr)
+      : index_(index), ring_(ring) {}
 
   Handle lock(BlockNo block, Access access) override;
   void unlock(Handle page) noexcept override;
@@ -21,21 +25,30 @@ class BufferStore final : public PageStore {
   uint32_t block_count() override;
   bool lock_writer(bool wait) override;
   void unlock_writer() noexcept override;
+  bool should_yield() override;
+  [[nodiscard]] bool may_skip_dead() const override;
   void check_interrupts() override;
 
-  // Names the snapshot that a reader judges rows by, so that it fails once that is too old.
+  // Names the snapshot that a reader judges rows by, so that it fails once that is too old, and
+  // passes over entries that are dead for it.
   void read_for(Snapshot snapshot) { snapshot_ = snapshot; }
+
+  // Tells readers that VACUUM has removed its entries, before it frees their rows.
+  void count_vacuum();
 
   // Writes block 0 of an empty fork. The init fork is logged even though its index is not.
   void create_metapage(ForkNumber fork, const PageImage& image);
 
  private:
   bool exists(BlockNumber block);
+  Buffer pin(BlockNumber block);
   Buffer lock_free_page();
   Buffer extend(ForkNumber fork);
 
   Relation index_;
+  BufferAccessStrategy ring_;
   Snapshot snapshot_ = nullptr;
+  std::chrono::steady_clock::time_point locked_at_;
   bool may_have_free_pages_ = true;
 };
 
