@@ -33,7 +33,10 @@ extern "C" {
 #include "utils/rel.h"
 #include "utils/tuplesort.h"
 #if PG_VERSION_NUM >= 160000
+#include "utils/relfilenumbermap.h"
 #include "varatt.h"
+#else
+#include "utils/relfilenodemap.h"
 #endif
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
@@ -111,6 +114,23 @@ void set_buffer_tag(Tag& tag, Relation relation, BlockNumber block) {
   InitBufferTag(&tag, &relation->rd_locator, MAIN_FORKNUM, block);
 #else
   tag = {relation->rd_node, MAIN_FORKNUM, block};
+#endif
+}
+
+// The tablespace and the number of a relation's file.
+inline std::pair<Oid, Oid> file_of(Relation relation) {
+#if PG_VERSION_NUM >= 160000
+  return {relation->rd_locator.spcOid, relation->rd_locator.relNumber};
+#else
+  return {relation->rd_node.spcNode, relation->rd_node.relNode};
+#endif
+}
+
+inline Oid relation_with_file(Oid tablespace, Oid number) {
+#if PG_VERSION_NUM >= 160000
+  return RelidByRelfilenumber(tablespace, number);
+#else
+  return RelidByRelfilenode(tablespace, number);
 #endif
 }
 
