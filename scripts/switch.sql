@@ -12,7 +12,7 @@ WITH pair (gist, rtreebulk) AS (
          ('gist_geometry_ops_nd', 'rtreebulk_geometry_ops_nd'),
          ('gist_geography_ops', 'rtreebulk_geography_ops')
 ), class AS (
-  SELECT pair.gist AS pair, (e.extname = 'rtreebulk') = back AS is_source, c.oid, am.amname,
+  SELECT pair.gist AS pair, (e.extname = 'rtreebulk') = back AS is_source, c.oid, am.amname, c.opcname,
          CASE WHEN NOT c.opcdefault
               THEN format(' %s.%I', c.opcnamespace::regnamespace, c.opcname) END AS clause
   FROM pair
@@ -32,7 +32,9 @@ WITH pair (gist, rtreebulk) AS (
   JOIN pg_class c ON c.oid = i.indexrelid AND c.relpersistence <> 't'
   JOIN pg_am am ON am.oid = c.relam AND am.amname = CASE WHEN back THEN 'rtreebulk' ELSE 'gist' END
   LEFT JOIN class source ON source.oid = i.indclass[0]
-  LEFT JOIN class target ON target.pair = source.pair AND NOT target.is_source
+  -- Our classes have two names each: take the default one, or else our own.
+  LEFT JOIN LATERAL (SELECT * FROM class WHERE pair = source.pair AND NOT is_source
+                     ORDER BY clause IS NULL DESC, opcname DESC LIMIT 1) target ON true
 ), obstacles AS (
   SELECT root, indexrelid, depth, CASE
     WHEN NOT EXISTS (SELECT FROM pg_extension WHERE extname = 'rtreebulk')

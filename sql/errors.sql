@@ -7,7 +7,7 @@ CREATE INDEX t_idx ON t USING rtreebulk (geom);
 
 SELECT options, error_of(format('CREATE INDEX ON t USING rtreebulk (geom) WITH (%s)', options)),
        error_of(format('ALTER INDEX t_idx SET (%s)', options))
-FROM unnest(ARRAY['buffering = on', 'build = hilbert', 'build', 'tgs_cost = 1', 'packing = ''''',
+FROM unnest(ARRAY['buffering = 2', 'build = hilbert', 'build', 'tgs_cost = 1', 'packing = ''''',
                   'fillfactor = 9', 'fillfactor = 101', 'fillfactor = most', 'insert_strategy = fast',
                   'build = str, build = tgs', 'build = ''TGS'', fillfactor = 10']) options;
 
@@ -19,7 +19,7 @@ FROM unnest(ARRAY[
   'CREATE INDEX ON t USING rtreebulk (geom) INCLUDE (id)',
   'CREATE UNIQUE INDEX ON t USING rtreebulk (geom)',
   'CREATE INDEX ON t USING rtreebulk (geom DESC)',
-  'CREATE INDEX ON t USING rtreebulk (geom gist_geometry_ops_2d)',
+  'CREATE INDEX ON t USING rtreebulk (geom spgist_geometry_ops_2d)',
   'CREATE INDEX ON t USING rtreebulk (geog rtreebulk_geometry_ops_nd)',
   'CREATE INDEX ON t USING rtreebulk (geom rtreebulk_geometry_ops_2d (siglen = 1))',
   'ALTER TABLE t ADD EXCLUDE USING rtreebulk (geom WITH &&, other WITH &&)',

@@ -1,6 +1,7 @@
 // The library's set-up.
 #include "pg/batch/pending.h"
 #include "pg/exact/settings.h"
+#include "pg/gist/install.h"
 #include "pg/index/index.h"
 #include "pg/planner/install.h"
 
@@ -13,12 +14,15 @@ PGDLLEXPORT void _PG_init();  // NOLINT(bugprone-reserved-identifier): the serve
 }
 
 // No preloading is needed: the server loads the library when it first opens an rtreebulk index,
-// which is before any of these hooks has something to do.
+// which is before any of these hooks has something to do. Only those that stand in for GiST could
+// have had work earlier.
 void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::register_options();
   pg::register_exact_settings();
   pg::install_batching();
   pg::install_family_hook();
   pg::install_join_path();
+  pg::install_gist_replacement();
+  pg::install_estimated_extent();
   MarkGUCPrefixReserved("rtreebulk");
 }

@@ -19,10 +19,12 @@ SET search_path = public, gis, "R tree";
 
 CREATE TABLE places (id integer, geom geometry, geog geography) PARTITION BY RANGE (id);
 CREATE TABLE early PARTITION OF places DEFAULT;
-CREATE INDEX places_2d ON places USING rtreebulk (geom) WITH (build = 'tgs', fillfactor = 70);
-CREATE INDEX early_nd ON early USING rtreebulk (geom rtreebulk_geometry_ops_nd);
+CREATE INDEX places_2d ON places USING rtreebulk (geom rtreebulk_geometry_ops_2d) WITH (build = 'tgs', fillfactor = 70);
+CREATE INDEX early_nd ON early USING rtreebulk (geom gis.gist_geometry_ops_nd);
 CREATE INDEX early_geog ON early USING rtreebulk (geog);
 CREATE INDEX early_shifted ON early USING rtreebulk (ST_Translate(geom, 100, 0)) WHERE id > 10;
+CREATE TABLE on_gist AS SELECT ST_MakePoint(15, 15) AS geom;
+CREATE INDEX on_gist_geom ON on_gist USING gist (geom);
 CREATE UNLOGGED TABLE plots (geom geometry, CONSTRAINT apart EXCLUDE USING rtreebulk (geom WITH &&));
 
 CREATE PROCEDURE add_places(first integer, last integer) LANGUAGE sql AS $$
@@ -75,6 +77,8 @@ $old->stop;
 my $new = RtreeBulk::Node->new('new');
 $new->init(extra => [qw(--no-locale --encoding=UTF8)]);
 $new->configure(search_path => '', enable_seqscan => 'off', jit => 'off');
+# pg_upgrade brings GiST's files along, so the opt-in must leave its statements alone.
+$new->configure(session_preload_libraries => 'rtreebulk', 'rtreebulk.replace_gist' => 'on');
 my ($bindir) = run_command([qw(pg_config --bindir)]);
 # pg_upgrade writes to the current folder.
 chdir $PostgreSQL::Test::Utils::tmp_check or die "chdir: $!";

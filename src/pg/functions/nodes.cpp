@@ -2,9 +2,9 @@
 #include "pg/catalog/open_index.h"
 
 #include <array>
-#include <numbers>
 
 #include "pg/index/buffer_store.h"
+#include "pg/index/extent.h"
 #include "pg/server/guard.h"
 #include "rtreebulk/storage/survey.h"
 
@@ -15,36 +15,6 @@ extern "C" {
 
 namespace rtreebulk::pg {
 namespace {
-
-struct Rectangle {
-  double west, south, east, north;
-};
-
-// The longitudes and latitudes that a box around part of the unit sphere can hold.
-template <int D>
-Rectangle on_the_globe(const Box<D>& box) {
-  constexpr double kDegrees = 180 / std::numbers::pi;
-  const auto latitude = [](double z) { return std::asin(std::clamp(z, -1.0, 1.0)) * kDegrees; };
-  Rectangle result{-180, latitude(box.lo[2]), 180, latitude(box.hi[2])};
-  const bool meets_longitude_180 = box.lo[0] <= 0 && box.lo[1] <= 0 && box.hi[1] >= 0;
-  if (meets_longitude_180) return result;
-  std::swap(result.west, result.east);
-  for (const double x : {box.lo[0], box.hi[0]}) {
-    for (const double y : {box.lo[1], box.hi[1]}) {
-      result.west = std::min(result.west, std::atan2(y, x) * kDegrees);
-      result.east = std::max(result.east, std::atan2(y, x) * kDegrees);
-    }
-  }
-  return result;
-}
-
-template <int D>
-Rectangle on_the_map(const Box<D>& box, Flavor flavor) {
-  if constexpr (D > 2) {
-    if (flavor == Flavor::kGeography) return on_the_globe(box);
-  }
-  return {box.lo[0], box.lo[1], box.hi[0], box.hi[1]};
-}
 
 int srid_of_boxes(const OpenIndex& opened) {
   const int srid = declared_srid(opened);

@@ -17,6 +17,7 @@ struct StoredOptions {
   int packing;
   int fillfactor;
   int insert_strategy;
+  int buffering;  // GiST's, accepted so that its statements run. Nothing reads it.
 };
 
 constexpr StoredOptions kDefaults{0,
@@ -24,7 +25,8 @@ constexpr StoredOptions kDefaults{0,
                                   static_cast<int>(TgsCost::kArea),
                                   static_cast<int>(Packing::kBottomUp),
                                   100,
-                                  static_cast<int>(Strategy::kAuto)};
+                                  static_cast<int>(Strategy::kAuto),
+                                  0};
 
 template <class Enum>
 constexpr relopt_enum_elt_def value(const char* name, Enum meaning) {
@@ -50,6 +52,7 @@ std::array<relopt_enum_elt_def, 3> packings{value("bottom_up", Packing::kBottomU
 std::array<relopt_enum_elt_def, 5> strategies{
     value("auto", Strategy::kAuto), value("buffer", Strategy::kBuffer),
     value("graft", Strategy::kGraft), value("direct", Strategy::kDirect)};
+std::array<relopt_enum_elt_def, 4> bufferings{value("auto", 0), value("on", 1), value("off", 2)};
 
 relopt_kind kind;
 
@@ -80,6 +83,8 @@ void register_options() {
   add_enum_reloption(kind, "insert_strategy", "How new rows enter the index", strategies.data(),
                      kDefaults.insert_strategy,
                      R"(Valid values are "auto", "buffer", "graft" and "direct".)", kLock);
+  add_enum_reloption(kind, "buffering", "Has no effect", bufferings.data(), kDefaults.buffering,
+                     R"(Valid values are "on", "off" and "auto".)", kLock);
 }
 
 bytea* parse_options(Datum options, bool validate) {
@@ -89,6 +94,7 @@ bytea* parse_options(Datum options, bool validate) {
       field("packing", RELOPT_TYPE_ENUM, offsetof(StoredOptions, packing)),
       field("fillfactor", RELOPT_TYPE_INT, offsetof(StoredOptions, fillfactor)),
       field("insert_strategy", RELOPT_TYPE_ENUM, offsetof(StoredOptions, insert_strategy)),
+      field("buffering", RELOPT_TYPE_ENUM, offsetof(StoredOptions, buffering)),
   };
   ErrorContextCallback hint{error_context_stack, add_options_hint, nullptr};
   error_context_stack = &hint;
