@@ -21,8 +21,7 @@ const char* const kOptionsHelp = R"(Choosing figures (a LIST is separated by com
 Size and precision:
   --scale FACTOR    multiplies the size of every table
   --rows N          gives every table N rows
-  --repeat N        runs every contender N times. By default each runs 3 or 5 times, but drops
-                    out once it has used its case's allowance of a few seconds.
+  --repeat N        runs every contender N times. By default each runs 3 times, or 5 if it is quick.
 
 What is measured:
   --with OPTIONS    options of the index under test, such as "build=str, fillfactor=90"

@@ -7,6 +7,8 @@
 namespace bench {
 namespace {
 
+constexpr int kLeastRounds = 3;
+
 double median(std::vector<double> numbers) {
   std::sort(numbers.begin(), numbers.end());
   return (numbers[(numbers.size() - 1) / 2] + numbers[numbers.size() / 2]) / 2;
@@ -33,7 +35,7 @@ Race::Race(const Options& options, const std::vector<Contender>& contenders, Eff
   for (int round = 0; round < (exact ? options.repetitions : effort.rounds); ++round) {
     for (size_t at = 0; at < lanes_.size(); ++at) {
       Lane& lane = lanes_[at];
-      if (!exact && lane.seconds > effort.allowance) continue;
+      if (!exact && round >= kLeastRounds && lane.seconds > effort.allowance) continue;
       lane.seconds += seconds_for([&] { lane.samples.push_back(contenders[at].run()); });
       last_to_run_ = lane.name;
       const std::string& answer = lanes_.front().samples.front().answer;

@@ -28,7 +28,7 @@ struct Contender {
 };
 
 // How often contenders run, unless --repeat says otherwise: `rounds` times, but one that has taken
-// `allowance` seconds in all, with its preparation, runs no more.
+// `allowance` seconds in all, with its preparation, runs no more than three times.
 struct Effort {
   int rounds = 3;
   double allowance = 10;
