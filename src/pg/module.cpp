@@ -1,4 +1,5 @@
 // The library's set-up.
+#include "pg/am/access_method.h"
 #include "pg/batch/pending.h"
 #include "pg/exact/settings.h"
 #include "pg/gist/install.h"
@@ -20,6 +21,7 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::register_options();
   pg::register_exact_settings();
   pg::install_batching();
+  pg::install_definition_check();
   pg::install_family_hook();
   pg::install_join_path();
   pg::install_gist_replacement();

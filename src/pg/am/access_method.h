@@ -31,5 +31,6 @@ bool report_property(Oid index, int column, IndexAMProperty property, const char
 
 // The server calls the handler just before it checks an index's definition, and so this.
 void offer_definition_hints();
+void install_definition_check();
 
 }  // namespace rtreebulk::pg

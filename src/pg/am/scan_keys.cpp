@@ -121,14 +121,33 @@ void add_operator(Conditions<D>& conditions, Relation index, ScanKeyData& key,
   }
 }
 
+void add_column_condition(Conditions<kWide>& conditions, const Column& column, ScanKeyData& key,
+                          const Box<kWide>& extent) {
+  const ColumnCondition condition = condition_on(column, key, extent.lo[column.axis]);
+  conditions.has_operator = true;
+  conditions.query.filter.axes[column.axis].narrow(condition.filter);
+  if (condition.is_exact()) return;
+  if (column.is_held()) {
+    conditions.tests.push_back({column, condition, &key});
+  } else {
+    conditions.lossy = true;
+  }
+}
+
 }  // namespace
 
 template <int D>
-Conditions<D> translate_conditions(Relation index, std::span<ScanKeyData> keys,
-                                   bool has_empty_rows) {
+Conditions<D> translate_conditions(Relation index, std::span<ScanKeyData> keys, bool has_empty_rows,
+                                   const Box<D>& extent) {
   Conditions<D> conditions;
   ShelfSet& shelves = conditions.query.shelves;
   for (ScanKeyData& key : keys) {
+    if constexpr (D == kWide) {
+      if (const Shape shape = guarded_shape_of(index); key.sk_attno - 1 != shape.place) {
+        add_column_condition(conditions, shape.column(key.sk_attno - 1), key, extent);
+        continue;
+      }
+    }
     if ((key.sk_flags & SK_SEARCHNULL) != 0) {
       shelves = shelves.has(Shelf::kNull) ? ShelfSet::only(Shelf::kNull) : ShelfSet();
     } else if ((key.sk_flags & SK_SEARCHNOTNULL) != 0) {
@@ -139,6 +158,8 @@ Conditions<D> translate_conditions(Relation index, std::span<ScanKeyData> keys,
       add_operator(conditions, index, key, has_empty_rows);
     }
   }
+  conditions.lossy_after_tests = conditions.lossy;
+  conditions.lossy |= !conditions.tests.empty();
   return conditions;
 }
 
@@ -183,9 +204,10 @@ std::optional<double> Ranking<D>::bound(Shelf shelf) const {
   return std::nullopt;
 }
 
-#define INSTANTIATE(D)       \
-  template class Ranking<D>; \
-  template Conditions<D> translate_conditions<D>(Relation, std::span<ScanKeyData>, bool);
+#define INSTANTIATE(D)                                                                   \
+  template class Ranking<D>;                                                             \
+  template Conditions<D> translate_conditions<D>(Relation, std::span<ScanKeyData>, bool, \
+                                                 const Box<D>&);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 
 }  // namespace rtreebulk::pg

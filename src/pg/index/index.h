@@ -3,40 +3,19 @@
 
 #include "pg/server/compat.h"
 
+#include "pg/index/shape.h"
 #include "rtreebulk/build/packer.h"
 #include "rtreebulk/storage/tree.h"
 #include "rtreebulk/update/insert.h"
 
 namespace rtreebulk::pg {
 
-// The operator class of the spatial column. The value of each is the number of its axes.
-enum class Flavor : uint8_t { kGeometry2d = 2, kGeography = 3, kGeometryNd = 4 };
-
-// The columns of an index. One of them, in any position, is spatial: the place.
-struct Shape {
-  Flavor flavor;
-  uint8_t place;    // Counted from zero.
-  uint8_t columns;  // Keys and included ones.
-
-  // The tree of a wide index has more axes than its flavor. Those of the place come first.
-  [[nodiscard]] bool is_wide() const { return columns > 1; }
-  [[nodiscard]] int dimensions() const { return is_wide() ? kWide : static_cast<int>(flavor); }
-};
-
-// The operator classes use the strategy numbers of PostGIS's GiST classes: those in stratnum.h,
-// and:
-inline constexpr int kDistanceStrategy = 13;
-inline constexpr int kBoxDistanceStrategy = 14;
-inline constexpr int kTrajectoryDistanceStrategy = 20;
-// The one support function is PostGIS's GiST compress function.
+// The one support function of a place is PostGIS's GiST compress function.
 inline constexpr int kCompressProc = 1;
 // An index scan returns up to about this many rows at a time in table order.
 inline constexpr size_t kLargestBatch = 2048;
 
 // These functions call the server unguarded.
-Flavor flavor_of_family(Oid family, Oid type);
-// The first spatial one of `count` columns with these operator families and types, or `count`.
-int find_place(const Oid* families, const Oid* types, int count);
 bool is_rtreebulk(const IndexAmRoutine* method);
 
 // Lives in the relation cache, which may drop it at any catalog access: do not keep the reference.
@@ -86,7 +65,7 @@ bytea* parse_options(Datum options, bool validate);
 
 template <int D>
 Limits limits_of(Relation index) {
-  Limits limits = Limits::full_pages<D>();
+  Limits limits = Limits::full_pages<D>(D == kWide ? guarded_shape_of(index).width : Width());
   limits.fillfactor = options_of(index).fillfactor;
   return limits;
 }

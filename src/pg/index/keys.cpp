@@ -2,6 +2,7 @@
 
 #include <cfloat>
 
+#include "pg/index/column_keys.h"
 #include "pg/server/guard.h"
 
 extern "C" {
@@ -54,6 +55,16 @@ Key<D> ask_postgis(Relation index, Datum value) {
   return key;
 }
 
+Key<kWide> wide_key_of(Relation index, Flavor flavor, Datum value) {
+  return with_place_axes(flavor, [&]<int D>() {
+    const Key<D> place = key_of<D>(index, value);
+    Key<kWide> key{place.shelf, Box<kWide>::everything()};
+    std::ranges::copy(place.box.lo, key.box.lo.begin());
+    std::ranges::copy(place.box.hi, key.box.hi.begin());
+    return key;
+  });
+}
+
 }  // namespace
 
 template <int D>
@@ -78,13 +89,7 @@ RTREEBULK_FOR_PLACES(INSTANTIATE)
 
 template <>
 Key<kWide> key_of<kWide>(Relation index, Datum value) {
-  return with_place_axes(flavor_of_tree<kWide>(index), [&]<int D>() {
-    const Key<D> place = key_of<D>(index, value);
-    Key<kWide> key{place.shelf, Box<kWide>::everything()};
-    std::ranges::copy(place.box.lo, key.box.lo.begin());
-    std::ranges::copy(place.box.hi, key.box.hi.begin());
-    return key;
-  });
+  return wide_key_of(index, flavor_of_tree<kWide>(index), value);
 }
 
 template <>
@@ -93,10 +98,11 @@ Row<kWide> row_of<kWide>(Relation index, const Datum* values, const bool* isnull
   const Shape shape = guarded_shape_of(index);
   Row<kWide> row{Shelf::kNull, boxless_entry<kWide>(to_tid(pointer))};
   if (!isnull[shape.place]) {
-    const Key<kWide> key = key_of<kWide>(index, values[shape.place]);
+    const Key<kWide> key = wide_key_of(index, shape.flavor, values[shape.place]);
     row.shelf = key.shelf;
     if (key.shelf == Shelf::kRegular) row.entry.box = key.box;
   }
+  put_other_columns(shape, values, isnull, row.entry);
   return row;
 }
 
