@@ -34,7 +34,9 @@ template <int D>
 class JoinWalk {
  public:
   // The walk uses `inner` inside next(), which ends any search that it has under way.
-  JoinWalk(TreeReader<D>& outer, BatchSearch& inner) : scan_(outer), inner_(inner) {}
+  JoinWalk(TreeReader<D>& outer, BatchSearch& inner) : scan_(outer), inner_(&inner) {}
+  // This one skips no node.
+  explicit JoinWalk(TreeReader<D>& outer) : scan_(outer) {}
   JoinWalk(const JoinWalk&) = delete;
   JoinWalk& operator=(const JoinWalk&) = delete;
 
@@ -51,7 +53,7 @@ class JoinWalk {
   size_t keep_overlap_pairs(std::span<Link<D>> children);
 
   WindowScan<D> scan_;
-  BatchSearch& inner_;
+  BatchSearch* inner_ = nullptr;
   JoinRule rule_;
   std::vector<Entry<D>> entries_;
   WindowBatch children_;

@@ -60,11 +60,16 @@ class WindowBatch {
 
   // `box` counts on the regular shelf only. It needs at least the rule's axes.
   template <int D>
-  void add(Shelf shelf, Box<D> box) {
+  void add(Shelf shelf, const Box<D>& box) {
+    add(shelf, box, rule_.reach);
+  }
+  // The same, with a reach of its own in place of the rule's.
+  template <int D>
+  void add(Shelf shelf, Box<D> box, float reach) {
     const auto number = static_cast<uint32_t>(shelves_.size());
     shelves_.push_back(shelf);
     if (shelf == Shelf::kRegular) {
-      if (rule_.reach > 0) widen(box);
+      if (reach > 0) widen(box, reach);
       for_boxes_.add(number, box.lo.data(), box.hi.data());
     } else if (rule_.meets(shelf, Shelf::kRegular)) {
       for_boxes_.add_boundless(number);
@@ -72,7 +77,11 @@ class WindowBatch {
     }
   }
 
+  // The flagged windows can meet no regular entry after all.
+  void keep_from_boxes(std::span<const uint8_t> flags) { for_boxes_.remove(flags); }
+
   [[nodiscard]] size_t size() const { return shelves_.size(); }
+  [[nodiscard]] Shelf shelf(uint32_t number) const { return shelves_[number]; }
   [[nodiscard]] const JoinRule& rule() const { return rule_; }
   [[nodiscard]] bool has_boundless() const { return has_boundless_; }
 
@@ -82,11 +91,11 @@ class WindowBatch {
  private:
   // The margin covers the rounding here and in any exact distance.
   template <int D>
-  void widen(Box<D>& box) const {
+  static void widen(Box<D>& box, float reach) {
     constexpr float kMargin = 0x1p-22F;
     for (int d = 0; d < D; ++d) {
-      box.lo[d] -= rule_.reach + (std::abs(box.lo[d]) + rule_.reach) * kMargin;
-      box.hi[d] += rule_.reach + (std::abs(box.hi[d]) + rule_.reach) * kMargin;
+      box.lo[d] -= reach + (std::abs(box.lo[d]) + reach) * kMargin;
+      box.hi[d] += reach + (std::abs(box.hi[d]) + reach) * kMargin;
     }
   }
 

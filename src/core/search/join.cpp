@@ -15,7 +15,7 @@ void JoinWalk<D>::start(const JoinRule& rule, Unpaired unpaired, std::span<const
     }
   }
   typename WindowScan<D>::Pruner prune;
-  if (unpaired == Unpaired::kSkip) {
+  if (unpaired == Unpaired::kSkip && inner_ != nullptr) {
     prune = [this](std::span<Link<D>> children) { return keep_overlap_pairs(children); };
   }
   scan_.prune_with(std::move(prune));
@@ -49,7 +49,7 @@ size_t JoinWalk<D>::keep_overlap_pairs(std::span<Link<D>> children) {
   }
   // Reading an inner node pays only if it is wide enough to tell many children apart.
   constexpr double kGrain = 4;
-  inner_.probe(children_, kGrain * widths / static_cast<double>(children.size()), paired_);
+  inner_->probe(children_, kGrain * widths / static_cast<double>(children.size()), paired_);
   size_t kept = 0;
   for (size_t i = 0; i < children.size(); ++i) {
     if (paired_[i] != 0) children[kept++] = children[i];

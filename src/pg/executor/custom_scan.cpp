@@ -1,8 +1,10 @@
 // The executor's callbacks for a spatial join, and what its parallel workers share.
 #include "pg/executor/join_run.h"
+#include "pg/executor/recheck.h"
 
 extern "C" {
 #include "access/parallel.h"
+#include "executor/executor.h"
 #include "port/atomics.h"
 }
 
@@ -17,6 +19,8 @@ struct Shared {
 struct JoinState {
   CustomScanState node;
   JoinRun run;
+  Recheck recheck;
+  CustomScan* plan;
   Shared* shared;
   bool is_worker;
   JoinCounts workers_counts;
@@ -24,10 +28,23 @@ struct JoinState {
 
 JoinState& state_of(CustomScanState* node) { return *reinterpret_cast<JoinState*>(node); }
 
+// The server gives shared memory only to a node that shares its work. One that a worker runs alone
+// needs it for its counts, and so poses as such a node until it is shut down.
+void ask_for_shared_memory(CustomScanState* node, const EState* estate) {
+  const CustomScan* plan = state_of(node).plan;
+  if (estate->es_instrument == 0 || !plan->scan.plan.parallel_safe ||
+      !(estate->es_plannedstmt->parallelModeNeeded || IsParallelWorker())) {
+    return;
+  }
+  node->ss.ps.plan = &(new (palloc(sizeof *plan)) CustomScan(*plan))->scan.plan;
+  node->ss.ps.plan->parallel_aware = true;
+}
+
 void attach(CustomScanState* node, void* memory) {
   JoinState& state = state_of(node);
   state.shared = static_cast<Shared*>(memory);
-  state.run.share(state.shared != nullptr ? &state.shared->slices : nullptr);
+  const bool shares_work = state.shared != nullptr && state.plan->scan.plan.parallel_aware;
+  state.run.share(shares_work ? &state.shared->slices : nullptr);
 }
 
 void set_up_shared(CustomScanState* node, ParallelContext* /*context*/, void* memory) {
@@ -41,6 +58,7 @@ void set_up_shared(CustomScanState* node, ParallelContext* /*context*/, void* me
 // leader does.
 void detach(CustomScanState* node) {
   JoinState& state = state_of(node);
+  node->ss.ps.plan = &state.plan->scan.plan;
   if (state.shared == nullptr) return;
   const JoinCounts own = state.run.counts();
   for (size_t i = 0; i < own.size(); ++i) {
@@ -60,10 +78,34 @@ void explain(CustomScanState* node, List* ancestors, ExplainState* output) {
   explain_join(node, counts, ancestors, output);
 }
 
+// The server checks a row again in the leader alone, and explains no such run.
+const CustomExecMethods recheck_methods = [] {
+  CustomExecMethods methods{};
+  methods.CustomName = kJoinName;
+  methods.ExecCustomScan = [](CustomScanState* node) { return state_of(node).recheck.next(); };
+  methods.EndCustomScan = [](CustomScanState* node) { state_of(node).recheck.end(); };
+  methods.ReScanCustomScan = [](CustomScanState* node) { state_of(node).recheck.rewind(); };
+  return methods;
+}();
+
+void begin(CustomScanState* node, EState* estate, int flags) {
+  JoinState& state = state_of(node);
+  state.plan = reinterpret_cast<CustomScan*>(node->ss.ps.plan);
+  // The sides write into the scan tuple in place, so it is never handed to the plan above.
+  node->ss.ps.ps_ExprContext->ecxt_scantuple = ExecStoreAllNullTuple(node->ss.ss_ScanTupleSlot);
+  if (node->ss.ps.ps_ProjInfo == nullptr) ExecAssignProjectionInfo(&node->ss.ps, nullptr);
+  if (Recheck::is_needed(node)) {
+    node->methods = &recheck_methods;
+    state.recheck.begin(node, flags);
+  } else {
+    state.run.begin(node, flags);
+    ask_for_shared_memory(node, estate);
+  }
+}
+
 const CustomExecMethods exec_methods{
     .CustomName = kJoinName,
-    .BeginCustomScan = [](CustomScanState* node, EState* /*estate*/,
-                          int flags) { state_of(node).run.begin(node, flags); },
+    .BeginCustomScan = begin,
     .ExecCustomScan = [](CustomScanState* node) { return state_of(node).run.next(); },
     .EndCustomScan = [](CustomScanState* node) { state_of(node).run.end(); },
     .ReScanCustomScan = [](CustomScanState* node) { state_of(node).run.rewind(); },

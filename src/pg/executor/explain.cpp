@@ -18,11 +18,18 @@ void explain_join(CustomScanState* node, const JoinCounts& counts, List* ancesto
                       : plan.type == JOIN_SEMI ? "Semi"
                                                : "Anti",
                       output);
-  const auto show_index = [&](const char* label, Oid index) {
-    if (OidIsValid(index)) ExplainPropertyText(label, get_rel_name(index), output);
+  const auto show_indexes = [&](const char* one, const char* several, const List* indexes) {
+    List* names = NIL;
+    for (int i = 0; i < list_length(indexes); ++i) {
+      names = lappend(names, get_rel_name(list_nth_oid(indexes, i)));
+    }
+    if (list_length(names) > 1) ExplainPropertyList(several, names, output);
+    if (list_length(names) == 1) {
+      ExplainPropertyText(one, static_cast<char*>(linitial(names)), output);
+    }
   };
-  show_index("Outer Index", plan.outer.index);
-  show_index("Inner Index", plan.inner.index);
+  show_indexes("Outer Index", "Outer Indexes", plan.outer.indexes);
+  show_indexes("Inner Index", "Inner Indexes", plan.inner.indexes);
 
   List* names = set_deparse_context_plan(output->deparse_cxt, node->ss.ps.plan, ancestors);
   const auto show_clauses = [&](const char* label, List* clauses) {

@@ -17,19 +17,30 @@ namespace rtreebulk::pg {
 inline constexpr const char* kJoinName = "RtreeJoin";
 extern const CustomScanMethods join_scan_methods;
 
+// Whose row a distance is computed from.
+enum class DistanceFrom : uint8_t { kNeither, kOuter, kInner };
+
 struct JoinPlan {
   struct Side {
-    Oid index;  // Invalid if the rows come from the child plan.
-    int width;  // The columns that its rows carry.
+    Oid table;      // Invalid if the rows come from the side's plan.
+    List* indexes;  // The OID of the table's index, or one for each of its partitions.
+    int width;      // The columns that its rows carry.
     List* filters;
+    // Its place among the child plans, or -1. That of a table is a sequential scan, or an Append of
+    // such. It prunes partitions, finds the largest distance and gives the rows to check again.
+    int plan;
+    // For each column of the scan tuple, its number in that plan's rows, or zero.
+    List* places;
   };
 
   JoinType type;
   const PredicateKind* kind;
   bool outer_is_first;
+  bool may_stop_early;
+  DistanceFrom distance_from;
   Side outer;
   Side inner;
-  // For each column of the scan tuple, its number in its table or in the child's rows.
+  // For each column of the scan tuple, its number in its table, if that is read through an index.
   List* sources;
   Expr* spatial_clause;
   // The other join clauses, to check before and after it. Those on the result of an outer join are

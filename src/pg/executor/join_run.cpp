@@ -1,5 +1,7 @@
 #include "pg/executor/join_run.h"
 
+#include <cmath>
+
 #include "pg/server/expressions.h"
 #include "pg/server/guard.h"
 
@@ -16,12 +18,14 @@ void JoinRun::begin(CustomScanState* node, int flags) {
   type_ = plan.type;
   kind_ = plan.kind;
   outer_is_first_ = plan.outer_is_first;
-  // The sides write into the scan tuple in place, so it is never handed to the plan above.
-  PlanState* state = &node->ss.ps;
-  state->ps_ExprContext->ecxt_scantuple = ExecStoreAllNullTuple(node->ss.ss_ScanTupleSlot);
-  if (state->ps_ProjInfo == nullptr) ExecAssignProjectionInfo(state, nullptr);
-  outer_.begin(node, plan, PlanSide::Which::kOuter, flags & ~EXEC_FLAG_REWIND);
+  may_stop_early_ = plan.may_stop_early;
+  distance_from_ = plan.distance_from;
+  outer_.begin(node, plan, PlanSide::Which::kOuter, flags);
   inner_.begin(node, plan, PlanSide::Which::kInner, flags);
+  const Flavor flavor = flavor_of(inner_.index());
+  geography_ = flavor == Flavor::kGeography;
+  dimensions_ = static_cast<int>(
+      outer_.index() != nullptr ? std::min(flavor, flavor_of(outer_.index())) : flavor);
   prepare_tests(plan);
   prepare_shortcut(plan);
 }
@@ -67,19 +71,19 @@ void JoinRun::end() {
 void JoinRun::rewind() {
   started_ = false;
   next_pair_ = end_of_round_ = end_of_shortcut_ = nullptr;
-  PlanState* child = outer_.child();
-  if (child == nullptr) return;
-  if (node_->ss.ps.chgParam != nullptr) UpdateChangedParamSet(child, node_->ss.ps.chgParam);
-  if (child->chgParam == nullptr) ExecReScan(child);
+  outer_.child().rewind();
+  inner_.child().rewind();
 }
 
 std::unique_ptr<JoinRun::Work> JoinRun::make_work() const {
   auto work = std::make_unique<Work>();
-  work->inner = make_inner_side(inner_.index(), inner_.source());
-  if (outer_.child() != nullptr) {
-    work->outer = outer_.stream(inner_.index());
+  work->inner = make_inner_side(inner_.sources());
+  if (outer_.index() == nullptr) {
+    PlanSide::RowHook hook;
+    if (distance_from_ == DistanceFrom::kOuter) hook = std::bind_front(&JoinRun::set_reach, this);
+    work->outer = outer_.stream(inner_.index(), std::move(hook));
   } else {
-    auto outer = make_outer_side(outer_.index(), outer_.source(), *work->inner);
+    auto outer = make_outer_side(outer_.sources(), *work->inner);
     work->indexed_outer = outer.get();
     work->outer = std::move(outer);
   }
@@ -87,27 +91,64 @@ std::unique_ptr<JoinRun::Work> JoinRun::make_work() const {
   return work;
 }
 
-void JoinRun::start() {
-  const Flavor flavor = flavor_of(inner_.index());
-  const bool geography = flavor == Flavor::kGeography;
-  const auto dimensions = static_cast<int>(
-      outer_.index() != nullptr ? std::min(flavor, flavor_of(outer_.index())) : flavor);
-  // With a NULL distance no pair passes the test.
-  bool isnull = true;
-  const Datum distance = distance_ != nullptr ? ExecEvalExprSwitchContext(
-                                                    distance_, node_->ss.ps.ps_ExprContext, &isnull)
-                                              : 0;
-  const JoinRule rule = kind_->rule(geography, dimensions, isnull ? 0 : DatumGetFloat8(distance));
-  const JoinTask task{.rule = outer_is_first_ ? rule : rule.mirrored(),
-                      .decided_by_boxes = kind_->is_decided_by_boxes(geography, dimensions),
-                      .first_match_only = type_ == JOIN_SEMI || type_ == JOIN_ANTI,
-                      .unmatched = IS_OUTER_JOIN(type_) ? Unpaired::kKeep : Unpaired::kSkip};
+// For the rows in the scan tuple. With a NULL distance no pair passes the test.
+std::optional<double> JoinRun::distance() const {
+  if (distance_ == nullptr) return std::nullopt;
+  bool isnull = false;
+  const Datum value = ExecEvalExprSwitchContext(distance_, node_->ss.ps.ps_ExprContext, &isnull);
+  return isnull ? std::nullopt : std::optional(DatumGetFloat8(value));
+}
 
+// The index does not hold the distances, so each window must allow for them all.
+double JoinRun::largest_inner_distance() const {
+  double largest = 0;
+  while (inner_.child().next()) {
+    ResetExprContext(node_->ss.ps.ps_ExprContext);
+    largest = std::fmax(largest, std::abs(distance().value_or(0)));
+  }
+  return largest;
+}
+
+JoinRule JoinRun::rule_for(double distance) const {
+  const JoinRule rule = kind_->rule(geography_, dimensions_, distance);
+  return outer_is_first_ ? rule : rule.mirrored();
+}
+
+void JoinRun::set_reach(StreamedRow& row) const {
+  if (row.key.isnull) return;
+  const std::optional<double> own = distance();
+  row.key.isnull = !own;
+  row.reach = rule_for(own.value_or(0)).reach;
+}
+
+JoinTask JoinRun::make_task() const {
+  const bool from_outer = distance_from_ == DistanceFrom::kOuter;
+  JoinRule rule = rule_for(from_outer                               ? 0
+                           : distance_from_ == DistanceFrom::kInner ? largest_inner_distance()
+                                                                    : distance().value_or(0));
+  // A row with an infinite distance counts as one without a box.
+  if (from_outer && rule_for(kInfinity).empties != rule.empties) {
+    rule.empties = Empties::kMeetEachOther;
+  }
+  return {.rule = rule,
+          .decided_by_boxes = kind_->is_decided_by_boxes(geography_, dimensions_),
+          .first_match_only = type_ == JOIN_SEMI || type_ == JOIN_ANTI,
+          .unmatched = IS_OUTER_JOIN(type_) ? Unpaired::kKeep : Unpaired::kSkip,
+          .may_stop_early = may_stop_early_,
+          .rows_have_reach = from_outer};
+}
+
+void JoinRun::start() {
+  const JoinTask task = make_task();
   MemoryContext query = node_->ss.ps.state->es_query_cxt;
   MemoryContext before = MemoryContextSwitchTo(query);
   from_server([&] {
     if (work_ == nullptr) work_ = owned_by(query, make_work());
-    if (work_->indexed_outer != nullptr) work_->indexed_outer->share(slices_);
+    work_->inner->restrict_to(inner_.tables().unpruned());
+    if (work_->indexed_outer != nullptr) {
+      work_->indexed_outer->restrict_to(outer_.tables().unpruned());
+      work_->indexed_outer->share(slices_);
+    }
     work_->candidates->start(task);
   });
   MemoryContextSwitchTo(before);

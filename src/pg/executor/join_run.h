@@ -47,6 +47,11 @@ class JoinRun {
   void prepare_tests(const JoinPlan& plan);
   void prepare_shortcut(const JoinPlan& plan);
   [[nodiscard]] std::unique_ptr<Work> make_work() const;
+  [[nodiscard]] std::optional<double> distance() const;
+  [[nodiscard]] double largest_inner_distance() const;
+  [[nodiscard]] JoinRule rule_for(double distance) const;
+  void set_reach(StreamedRow& row) const;
+  [[nodiscard]] JoinTask make_task() const;
   void start();
   bool next_round();
   bool is_match(Candidates::Pair pair);
@@ -57,6 +62,10 @@ class JoinRun {
   JoinType type_;
   const PredicateKind* kind_;
   bool outer_is_first_;
+  bool may_stop_early_;
+  DistanceFrom distance_from_;
+  bool geography_;
+  int dimensions_;  // That both sides' boxes have.
   PlanSide outer_;
   PlanSide inner_;
   ExprState* distance_;

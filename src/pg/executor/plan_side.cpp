@@ -1,41 +1,28 @@
 #include "pg/executor/plan_side.h"
 
 #include "pg/server/expressions.h"
+#include "pg/server/guard.h"
 
 extern "C" {
-#include "access/genam.h"
-#include "catalog/index.h"
 #include "executor/executor.h"
 }
 
 namespace rtreebulk::pg {
-namespace {
-
-Relation open_table_of(Oid index, CustomScanState* node, int flags) {
-  const Oid table = IndexGetRelation(index, false);
-  const Bitmapset* joined = reinterpret_cast<CustomScan*>(node->ss.ps.plan)->custom_relids;
-  EState* estate = node->ss.ps.state;
-  for (int entry = -1; (entry = bms_next_member(joined, entry)) >= 0;) {
-    if (exec_rt_fetch(entry, estate)->relid == table) {
-      return ExecOpenScanRelation(estate, entry, flags);
-    }
-  }
-  elog(ERROR, "index %u is on no table of its spatial join", index);
-}
-
-}  // namespace
 
 void PlanSide::begin(CustomScanState* node, const JoinPlan& plan, Which which, int flags) {
   const bool is_outer = which == Which::kOuter;
   const JoinPlan::Side& side = is_outer ? plan.outer : plan.inner;
   node_ = node;
-  if (OidIsValid(side.index)) {
-    table_ = open_table_of(side.index, node, flags);
-    index_ = index_open(side.index, AccessShareLock);
+  // EXPLAIN shows only a plan that the rows come from.
+  if (!OidIsValid(side.table)) {
+    child_.begin(node, side, flags);
+    node->custom_ps = list_make1(child_.state());
   } else {
-    const List* children = reinterpret_cast<CustomScan*>(node->ss.ps.plan)->custom_plans;
-    child_ = ExecInitNode(static_cast<Plan*>(linitial(children)), node->ss.ps.state, flags);
-    node->custom_ps = list_make1(child_);
+    if (list_length(side.indexes) > 1 ||
+        (!is_outer && plan.distance_from == DistanceFrom::kInner)) {
+      child_.begin(node, side, flags);
+    }
+    tables_.open(node, side, child_.state(), flags);
   }
   sources_ = plan.sources;
   first_ = is_outer ? 0 : plan.outer.width;
@@ -46,23 +33,40 @@ void PlanSide::begin(CustomScanState* node, const JoinPlan& plan, Which which, i
   Expr* key = without_relabeling(static_cast<Expr*>(
       list_nth(arguments_of(plan.spatial_clause), is_outer == plan.outer_is_first ? 0 : 1)));
   if (IsA(key, Var)) {
-    key_column_ = source_of(reinterpret_cast<Var*>(key)->varattno - 1);
+    key_column_ = reinterpret_cast<Var*>(key)->varattno - 1;
   } else {
     key_ = ExecInitExpr(key, &node->ss.ps);
   }
 }
 
 void PlanSide::end() const {
-  if (index_ != nullptr) index_close(index_, NoLock);
-  if (child_ != nullptr) ExecEndNode(child_);
+  tables_.close();
+  child_.end();
 }
 
-RowSource PlanSide::source() const {
-  RowSource source{table_, node_->ss.ps.state->es_snapshot, {}, key_column_};
+RowSource PlanSide::source_for(const SideTables::Table& table) const {
+  const auto source_of = [&](int column) {
+    const auto in_parent = static_cast<AttrNumber>(list_nth_int(sources_, column));
+    return call_server([&] { return column_in(table.heap, tables_.parent(), in_parent); });
+  };
+  RowSource source{table.heap, node_->ss.ps.state->es_snapshot, {}, 0};
+  source.index = table.index;
+  if (key_ == nullptr) source.key_column = source_of(key_column_);
   for (int i = 0; i < width_; ++i) source.columns.push_back(source_of(first_ + i));
-  if (filter_ != nullptr || key_ != nullptr)
+  if (std::ranges::count(source.columns, 0) > 0) {
+    source.whole_row = call_server(
+        [&] { return new (palloc(sizeof(WholeRow))) WholeRow(table.heap, tables_.parent()); });
+  }
+  if (filter_ != nullptr || key_ != nullptr) {
     source.screen = std::bind_front(&PlanSide::screen, this);
+  }
   return source;
+}
+
+std::vector<RowSource> PlanSide::sources() const {
+  std::vector<RowSource> sources;
+  for (const SideTables::Table& table : tables_.all()) sources.push_back(source_for(table));
+  return sources;
 }
 
 void PlanSide::screen(TableRows& rows, std::span<const uint32_t> lot, bool with_keys) const {
@@ -81,32 +85,30 @@ void PlanSide::screen(TableRows& rows, std::span<const uint32_t> lot, bool with_
   }
 }
 
-std::unique_ptr<OuterSide> PlanSide::stream(Relation inner_index) const {
+std::unique_ptr<OuterSide> PlanSide::stream(Relation inner_index, RowHook hook) const {
   std::vector<ColumnType> types;
   for (int i = 0; i < width_; ++i) {
     const auto* column = TupleDescAttr(node_->ss.ss_ScanTupleSlot->tts_tupleDescriptor, first_ + i);
     types.push_back({column->attlen, column->attbyval});
   }
   return make_outer_side(
-      [this](const Datum*& values, const bool*& nulls, NullableDatum& key) {
-        values = values_;
-        nulls = nulls_;
-        return pull(key);
+      [this, hook = std::move(hook)](StreamedRow& row) {
+        if (!pull(row)) return false;
+        if (hook) hook(row);
+        return true;
       },
       std::move(types), inner_index);
 }
 
-bool PlanSide::pull(NullableDatum& key) const {
-  TupleTableSlot* row = ExecProcNode(child_);
-  if (TupIsNull(row)) return false;
-  slot_getallattrs(row);
-  for (int i = 0; i < width_; ++i) {
-    values_[i] = slot_getattr(row, source_of(first_ + i), &nulls_[i]);
-  }
+bool PlanSide::pull(StreamedRow& row) const {
+  if (!child_.next()) return false;
+  row.values = values_;
+  row.nulls = nulls_;
   ExprContext* context = node_->ss.ps.ps_ExprContext;
   ResetExprContext(context);
-  key.value = key_ != nullptr ? ExecEvalExprSwitchContext(key_, context, &key.isnull)
-                              : slot_getattr(row, key_column_, &key.isnull);
+  row.key.value = key_ != nullptr
+                      ? ExecEvalExprSwitchContext(key_, context, &row.key.isnull)
+                      : slot_getattr(node_->ss.ss_ScanTupleSlot, key_column_ + 1, &row.key.isnull);
   return true;
 }
 

@@ -15,6 +15,11 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
+// The server would leak a layout of its own making at every call.
+void begin_result(FunctionCallInfo fcinfo) {
+  InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
+}
+
 // Both functions return two columns, of which the second is a TID.
 void put_row(FunctionCallInfo fcinfo, Datum first, Tid second) {
   const auto* result = reinterpret_cast<ReturnSetInfo*>(fcinfo->resultinfo);
@@ -49,7 +54,7 @@ std::span<const NullableDatum> windows_in(ArrayType* array, Oid type) {
 
 RTREEBULK_SQL_FUNCTION(rtree_join) {
   using namespace rtreebulk;
-  InitMaterializedSRF(fcinfo, 0);
+  pg::begin_result(fcinfo);
   if (PG_ARGISNULL(0) || PG_ARGISNULL(1)) PG_RETURN_VOID();
   const pg::OpenIndex a = pg::open_index(PG_GETARG_OID(0), AccessShareLock, AccessShareLock);
   const pg::OpenIndex b = pg::open_index(PG_GETARG_OID(1), AccessShareLock, AccessShareLock);
@@ -68,7 +73,7 @@ RTREEBULK_SQL_FUNCTION(rtree_join) {
 
 RTREEBULK_SQL_FUNCTION(rtree_search) {
   using namespace rtreebulk;
-  InitMaterializedSRF(fcinfo, 0);
+  pg::begin_result(fcinfo);
   const pg::OpenIndex opened = pg::open_index(PG_GETARG_OID(0), AccessShareLock, AccessShareLock);
   const pg::Predicate predicate = pg::parse_predicate("bbox", std::nullopt, opened);
   const auto windows = pg::windows_in(PG_GETARG_ARRAYTYPE_P(1), predicate.type);

@@ -1,87 +1,109 @@
 #include "pg/join/candidates.h"
 
-#include <numeric>
+#include "pg/join/remote.h"
 
 namespace rtreebulk::pg {
 
 void Candidates::start(const JoinTask& task) {
-  constexpr size_t kFirstSize = 8;
   task_ = task;
   stage_ = Stage::kBatch;
-  size_ = kFirstSize;
-  pairs_.clear();
+  pace_ = Pace(task.may_stop_early);
+  has_spare_pairs_ = task.first_match_only;
+  round_.reset(0);
   outer_.start(task.rule, task.unmatched);
 }
 
 bool Candidates::next_round() {
-  pairs_.clear();
-  while (pairs_.size() == 0) {
-    switch (stage_) {
-      case Stage::kBatch:
-        stage_ = begin_batch();
-        break;
-      case Stage::kPortion:
-        stage_ = begin_portion();
-        break;
-      case Stage::kOuterLot:
-        stage_ = outer_.rows().next_lot() ? request_inner_rows() : Stage::kPortion;
-        break;
-      case Stage::kInnerLot:
-        if (inner_.rows().next_lot()) {
-          list_pairs();
-        } else {
-          stage_ = Stage::kOuterLot;
-        }
-        break;
-      case Stage::kUnmatched:
-        if (outer_.rows().next_lot()) {
-          list_unmatched();
-        } else {
-          stage_ = Stage::kBatch;
-        }
-        break;
-      case Stage::kEnd:
-        return false;
-    }
-  }
-  return true;
+  round_.reset(0);
+  while (pairs().empty() && stage_ != Stage::kEnd) stage_ = step();
+  return !pairs().empty();
 }
 
-// Work starts small for the sake of LIMIT, and grows to what the processor's cache holds. Beyond
-// that, it pays only if it saves visits to table pages, or preparing a large value again.
-void Candidates::grow() {
-  constexpr size_t kCacheSized = 8192;
-  constexpr size_t kLargest = size_t{1} << 23;
-  constexpr double kLargeKey = 1024;
-  const auto gains = [](const Rows& rows) {
-    return rows.is_scattered() || rows.mean_key_bytes() > kLargeKey;
-  };
-  if (size_ < kCacheSized || (size_ < kLargest && (gains(outer_.rows()) || gains(inner_.rows())))) {
-    size_ *= 4;
+Candidates::Stage Candidates::step() {
+  switch (stage_) {
+    case Stage::kBatch:
+      return begin_batch();
+    case Stage::kTable:
+      return begin_table();
+    case Stage::kPortion:
+      return begin_portion();
+    case Stage::kOuterLot:
+      if (outer_.rows().next_lot()) return request_inner_rows();
+      judge_portion();
+      return Stage::kPortion;
+    case Stage::kInnerLot:
+      if (!inner_.rows().next_lot()) return Stage::kOuterLot;
+      list_pairs();
+      break;
+    case Stage::kTurn:
+      return take_turn();
+    case Stage::kTurnLot:
+      if (!inner_.rows().next_lot()) return Stage::kTurn;
+      list_turn();
+      break;
+    case Stage::kUnmatched:
+      if (!outer_.rows().next_lot()) return Stage::kBatch;
+      list_unmatched();
+      break;
+    case Stage::kEnd:
+      break;
   }
+  return stage_;
 }
 
 Candidates::Stage Candidates::begin_batch() {
-  grow();
+  const size_t size = pace_.next_batch(outer_.rows(), inner_.rows());
   const size_t overhead =
       BatchSearch::bytes_per_window(task_.rule.axes) + TableRows::kBytesPerRow + sizeof(Pair);
-  if (!outer_.next_batch(batch_, std::min(size_, outer_.rows().capacity(overhead)))) {
+  if (!outer_.next_batch(batch_, std::min(size, outer_.rows().capacity(overhead)))) {
     return Stage::kEnd;
   }
+  if (batch_.has_boundless() && task_.rule.reach <= kShortOfRemote && !task_.rows_have_reach) {
+    set_remote_windows_apart();
+  }
   matched_.assign(batch_.size(), 0);
-  inner_.search().start(batch_, task_.first_match_only ? matched_ : std::span<uint8_t>());
+  next_table_ = 0;
+  return Stage::kTable;
+}
+
+// They would be paired with every inner row. Only a row itself tells that it is one.
+void Candidates::set_remote_windows_apart() {
+  Rows& rows = outer_.rows();
+  wanted_.resize(batch_.size());
+  for (uint32_t outer = 0; outer < batch_.size(); ++outer) {
+    wanted_[outer] = batch_.shelf(outer) == Shelf::kIrregular ? 1 : 0;
+  }
+  std::vector<uint8_t> remote(batch_.size());
+  for (rows.request(wanted_, true); rows.next_lot();) {
+    for (uint32_t outer = 0; outer < batch_.size(); ++outer) {
+      if (wanted_[outer] != 0 && rows.is_held(outer) && is_remote(rows.key(outer))) {
+        remote[outer] = 1;
+      }
+    }
+  }
+  batch_.keep_from_boxes(remote);
+}
+
+Candidates::Stage Candidates::begin_table() {
+  if (next_table_ == inner_.table_count()) return begin_unmatched();
+  search_ = &inner_.search(next_table_++);
+  search_->start(batch_, task_.first_match_only ? matched_ : std::span<uint8_t>());
   return Stage::kPortion;
 }
 
 Candidates::Stage Candidates::begin_portion() {
   constexpr size_t kOverhead = TableRows::kBytesPerRow + sizeof(Tid) + sizeof(uint32_t) +
-                               BatchSearch::kPairsPerEntry * (sizeof(uint32_t) + sizeof(Pair));
-  const size_t enough = std::max(size_, batch_.size()) * 2;
-  if (!inner_.search().next(hits_, std::min(enough, inner_.rows().capacity(kOverhead)))) {
-    return begin_unmatched();
+                               BatchSearch::kPairsPerEntry * (sizeof(uint32_t) + 2 * sizeof(Pair));
+  // The search drops a settled row only between portions.
+  constexpr size_t kSmallPortion = 64;
+  const size_t enough =
+      has_spare_pairs_ ? std::max(kSmallPortion, batch_.size() / 4) : pace_.portion(batch_.size());
+  if (!search_->next(hits_, std::min(enough, inner_.rows().capacity(kOverhead)))) {
+    return Stage::kTable;
   }
-  grow();
+  pace_.after_portion(outer_.rows(), inner_.rows());
   count_ += hits_.windows.size();
+  matches_in_portion_ = 0;
   need_test_ = !task_.decided_by_boxes || !hits_.by_boxes;
   wanted_.assign(batch_.size(), 0);
   uint8_t* wanted = wanted_.data();
@@ -89,6 +111,13 @@ Candidates::Stage Candidates::begin_portion() {
   outer_.rows().request(wanted_, need_test_);
   inner_.rows().start(hits_.tids);
   return Stage::kOuterLot;
+}
+
+void Candidates::judge_portion() {
+  if (!task_.first_match_only) return;
+  size_t needed = matches_in_portion_;
+  for (const uint32_t outer : hits_.windows.items()) needed += matched_[outer] == 0 ? 1 : 0;
+  has_spare_pairs_ = needed * 3 < hits_.windows.size();
 }
 
 Candidates::Stage Candidates::begin_unmatched() {
@@ -105,6 +134,7 @@ Candidates::Stage Candidates::request_inner_rows() {
   for (uint32_t outer = 0; outer < live_.size(); ++outer) {
     live_[outer] = outer_rows.is_held(outer) && !is_settled(outer) ? 1 : 0;
   }
+  if (has_spare_pairs_ && begin_turns()) return Stage::kTurn;
   wanted_.resize(hits_.tids.size());
   for (size_t inner = 0; inner < wanted_.size(); ++inner) {
     wanted_[inner] = std::ranges::any_of(hits_.windows_of(inner),
@@ -114,45 +144,76 @@ Candidates::Stage Candidates::request_inner_rows() {
   return Stage::kInnerLot;
 }
 
-template <class Visit>
-void Candidates::for_each_held_pair(Visit&& visit) const {
-  const Rows& inner_rows = inner_.rows();
-  const uint8_t* live = live_.data();
+// False if turns would save nothing, since the inner rows do not outnumber the outer ones.
+bool Candidates::begin_turns() {
+  turns_.reset(hits_.windows.size());
+  wanted_.assign(batch_.size(), 0);
+  size_t outer_rows = 0;
   for (uint32_t inner = 0; inner < hits_.tids.size(); ++inner) {
-    if (!inner_rows.is_held(inner)) continue;
     for (const uint32_t outer : hits_.windows_of(inner)) {
-      if (live[outer] != 0) visit(Pair{outer, inner});
+      if (live_[outer] == 0) continue;
+      turns_.add({outer, inner});
+      outer_rows += std::exchange(wanted_[outer], 1) == 0 ? 1 : 0;
     }
   }
+  if (hits_.tids.size() <= 2 * outer_rows) return false;
+  turns_.group_by_outer(batch_.size());
+  first_of_row_ = next_in_turns_ = 0;
+  return true;
 }
 
-// PostGIS prepares a value that comes twice in a row. Of a containment it prepares only the
-// container; otherwise the larger value gains most.
-bool Candidates::is_better_by_outer_row() const {
-  if (task_.rule.relation != BoxRelation::kOverlaps) {
-    return task_.rule.relation == BoxRelation::kContains;
+// A row that has tried many candidates in vain gets more at a time.
+Candidates::Stage Candidates::take_turn() {
+  const std::span<const Pair> all = turns_.pairs();
+  while (next_in_turns_ < all.size() && is_settled(all[next_in_turns_].outer)) ++next_in_turns_;
+  if (next_in_turns_ == all.size()) return Stage::kOuterLot;
+  const uint32_t outer = all[next_in_turns_].outer;
+  if (all[first_of_row_].outer != outer) first_of_row_ = next_in_turns_;
+  const size_t end =
+      std::min(all.size(), next_in_turns_ + (next_in_turns_ - first_of_row_) / 4 + 1);
+  turn_.clear();
+  for (; next_in_turns_ < end && all[next_in_turns_].outer == outer; ++next_in_turns_) {
+    turn_.push_back(all[next_in_turns_].inner);
   }
-  return outer_.rows().mean_key_bytes() > inner_.rows().mean_key_bytes();
+  inner_.rows().request_few(turn_, need_test_);
+  return Stage::kTurnLot;
+}
+
+void Candidates::list_turn() {
+  round_.reset(turn_.size());
+  for (const uint32_t inner : turn_) {
+    if (inner_.rows().is_held(inner)) round_.add({turns_.pairs()[first_of_row_].outer, inner});
+  }
 }
 
 void Candidates::list_pairs() {
-  pairs_.reserve(hits_.windows.size());
-  if (!need_test_ || !is_better_by_outer_row()) {
-    for_each_held_pair([&](Pair pair) { pairs_.push_back(pair); });
-    return;
+  const Rows& inner_rows = inner_.rows();
+  const uint8_t* live = live_.data();
+  const bool may_be_remote = !hits_.by_boxes && task_.rule.reach <= kShortOfRemote;
+  round_.reset(hits_.windows.size());
+  for (uint32_t inner = 0; inner < hits_.tids.size(); ++inner) {
+    if (!inner_rows.is_held(inner)) continue;
+    const bool remote = may_be_remote && is_remote(inner_rows.key(inner));
+    for (const uint32_t outer : hits_.windows_of(inner)) {
+      if (live[outer] != 0 && (!remote || batch_.shelf(outer) != Shelf::kRegular)) {
+        round_.add({outer, inner});
+      }
+    }
   }
-  places_.assign(batch_.size() + 1, 0);
-  for_each_held_pair([&](Pair pair) { ++places_[pair.outer + 1]; });
-  std::partial_sum(places_.begin(), places_.end(), places_.begin());
-  const std::span<Pair> sorted = pairs_.extend(places_.back());
-  for_each_held_pair([&](Pair pair) { sorted[places_[pair.outer]++] = pair; });
+  // Of a containment, PostGIS prepares only the container. Where boxes decide, the order serves the
+  // functions that the query calls on the rows.
+  if (!need_test_ || task_.rule.relation == BoxRelation::kOverlaps) {
+    round_.group_by_gain(outer_.rows(), batch_.size(), inner_rows);
+  } else if (task_.rule.relation == BoxRelation::kContains) {
+    round_.group_by_outer(batch_.size());
+  }
 }
 
 void Candidates::list_unmatched() {
   const Rows& outer_rows = outer_.rows();
-  pairs_.reserve(batch_.size());
+  round_.reset(batch_.size());
   for (uint32_t outer = 0; outer < batch_.size(); ++outer) {
-    if (matched_[outer] == 0 && outer_rows.is_held(outer)) pairs_.push_back({outer, kNoRow});
+    if (matched_[outer] == 0 && outer_rows.is_held(outer)) round_.add({outer, kNoRow});
   }
 }
 

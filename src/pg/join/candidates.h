@@ -1,8 +1,11 @@
 // Turns the hits of a join into rounds of pairs whose rows are both in memory.
 //
-// For each batch of outer rows, the inner tree gives its hits a portion at a time. The outer rows
+// For each batch of outer rows, each inner tree gives its hits a portion at a time. The outer rows
 // that a portion names are fetched first, and then the inner rows that still have a partner. If
 // either do not fit in memory, they come in several lots, and each pair of lots is a round.
+//
+// Where one match is enough and there are many, the outer rows take turns instead: each round has a
+// few candidates of one of them, and only those are fetched.
 #pragma once
 
 #include "pg/server/compat.h"
@@ -12,25 +15,26 @@
 #include <span>
 #include <vector>
 
+#include "pg/join/pace.h"
+#include "pg/join/pair_list.h"
 #include "pg/join/sides.h"
 
 namespace rtreebulk::pg {
 
 struct JoinTask {
   JoinRule rule;
-  bool decided_by_boxes;  // See PredicateKind::is_decided_by_boxes().
-  bool first_match_only;  // An outer row that has a match needs no other.
-  Unpaired unmatched;     // Whether outer rows without a match are wanted.
+  bool decided_by_boxes;         // See PredicateKind::is_decided_by_boxes().
+  bool first_match_only;         // An outer row that has a match needs no other.
+  Unpaired unmatched;            // Whether outer rows without a match are wanted.
+  bool may_stop_early = false;   // See Pace.
+  bool rows_have_reach = false;  // The rule's reach does not count; see StreamedRow.
 };
 
 class Candidates {
  public:
   // The inner row of an outer row that has no match.
   static constexpr uint32_t kNoRow = UINT32_MAX;
-  struct Pair {
-    uint32_t outer;
-    uint32_t inner;
-  };
+  using Pair = RowPair;
 
   Candidates(OuterSide& outer, InnerSide& inner) : outer_(outer), inner_(inner) {}
 
@@ -39,11 +43,14 @@ class Candidates {
   // False at the end. The caller deals with all pairs of a round before it asks for the next.
   bool next_round();
 
-  [[nodiscard]] std::span<const Pair> pairs() const { return pairs_.items(); }
+  [[nodiscard]] std::span<const Pair> pairs() const { return round_.pairs(); }
   // If so, the rows have their keys. Otherwise the predicate holds for all pairs of the round.
   [[nodiscard]] bool need_test() const { return need_test_; }
 
-  void set_matched(uint32_t outer) { matched_[outer] = 1; }
+  void set_matched(uint32_t outer) {
+    matched_[outer] = 1;
+    ++matches_in_portion_;
+  }
   [[nodiscard]] bool is_settled(uint32_t outer) const {
     return task_.first_match_only && matched_[outer] != 0;
   }
@@ -51,34 +58,55 @@ class Candidates {
   [[nodiscard]] uint64_t count() const { return count_; }
 
  private:
-  enum class Stage : uint8_t { kBatch, kPortion, kOuterLot, kInnerLot, kUnmatched, kEnd };
+  enum class Stage : uint8_t {
+    kBatch,
+    kTable,
+    kPortion,
+    kOuterLot,
+    kInnerLot,
+    kTurn,
+    kTurnLot,
+    kUnmatched,
+    kEnd
+  };
 
+  Stage step();
   Stage begin_batch();
+  Stage begin_table();
   Stage begin_portion();
   Stage begin_unmatched();
   Stage request_inner_rows();
-  void grow();
+  bool begin_turns();
+  Stage take_turn();
+  void set_remote_windows_apart();
+  void judge_portion();
   void list_pairs();
+  void list_turn();
   void list_unmatched();
-  [[nodiscard]] bool is_better_by_outer_row() const;
-  template <class Visit>
-  void for_each_held_pair(Visit&& visit) const;
 
   OuterSide& outer_;
   InnerSide& inner_;
   JoinTask task_{};
   Stage stage_ = Stage::kEnd;
-  size_t size_ = 0;  // The rows that a batch or a portion should have, if memory allows.
+  Pace pace_;
 
   WindowBatch batch_;
+  size_t next_table_ = 0;
+  BatchSearch* search_ = nullptr;
   Hits hits_;
   bool need_test_ = false;
   std::vector<uint8_t> matched_;
   std::vector<uint8_t> live_;  // Outer rows that are held and not settled.
   std::vector<uint8_t> wanted_;
-  std::vector<uint32_t> places_;
-  GrowingArray<Pair> pairs_;
+  PairList round_;
   uint64_t count_ = 0;
+
+  size_t matches_in_portion_ = 0;
+  bool has_spare_pairs_ = false;  // Most pairs of the last portion were not needed.
+  PairList turns_;                // The pairs of the live outer rows, row by row.
+  size_t first_of_row_ = 0;
+  size_t next_in_turns_ = 0;
+  std::vector<uint32_t> turn_;  // The inner rows that are being tried.
 };
 
 }  // namespace rtreebulk::pg

@@ -120,6 +120,7 @@ void require_readable(const OpenIndex& opened) {
 RowSource indexed_rows(const OpenIndex& opened, Snapshot snapshot) {
   Relation table = opened.table;
   RowSource source{table, snapshot, {}, opened.index->rd_index->indkey.values[opened.shape.place]};
+  source.index = opened.index;
   KeyExpression* expression = nullptr;
   const bool secured = call_server([&] {
     require_readable(opened);

@@ -93,8 +93,8 @@ void for_each_match(const OpenIndex& a, const OpenIndex& b, const Predicate& pre
                    "Index a cast of one of the columns."};
   }
   const Workspace workspace;
-  const auto inner = make_inner_side(b.index, indexed_rows(b, snapshot));
-  const auto outer = make_outer_side(a.index, indexed_rows(a, snapshot), *inner);
+  const auto inner = make_inner_side({indexed_rows(b, snapshot)});
+  const auto outer = make_outer_side({indexed_rows(a, snapshot)}, *inner);
   const TableRows& rows_of_a = outer->rows();
   const TableRows& rows_of_b = inner->rows();
   match(workspace, *outer, *inner, predicate, FirstArgument::kOuter, report,
@@ -110,15 +110,13 @@ void for_each_match(const OpenIndex& a, std::span<const NullableDatum> values,
   // A row's one column is its place among the values.
   size_t next = 0;
   NullableDatum place{};
-  const auto stream = [&](const Datum*& columns, const bool*& nulls, NullableDatum& key) {
+  const auto stream = [&](StreamedRow& row) {
     if (next == values.size()) return false;
     place.value = static_cast<Datum>(next);
-    columns = &place.value;
-    nulls = &place.isnull;
-    key = values[next++];
+    row = {&place.value, &place.isnull, values[next++]};
     return true;
   };
-  const auto inner = make_inner_side(a.index, indexed_rows(a, snapshot));
+  const auto inner = make_inner_side({indexed_rows(a, snapshot)});
   const auto outer = make_outer_side(stream, {{sizeof(Datum), true}}, a.index);
   match(workspace, *outer, *inner, predicate, FirstArgument::kInner, Report::kEveryPair,
         [&](Candidates::Pair pair) {

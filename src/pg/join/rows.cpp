@@ -18,7 +18,7 @@ Rows::Rows(std::vector<ColumnType> types, size_t bytes)
       })) {}
 
 size_t Rows::capacity(size_t overhead) const {
-  const size_t fixed = overhead + (width() + 1) * (sizeof(Datum) + 1);
+  const size_t fixed = overhead + sizeof(uint32_t) + (width() + 1) * (sizeof(Datum) + 1);
   const size_t copied = held_ > 0 ? used_ / held_ : earlier_bytes_per_row_;
   // Copied values get half of the memory at most. Their sizes vary, so some room is left.
   return std::max<size_t>(1, std::min(bytes_ / (fixed + copied), bytes_ * 2 / 5 / (copied + 1)));
@@ -33,6 +33,7 @@ void Rows::renumber(size_t count) {
   nulls_.resize(count * width());
   keys_ = std::vector<Datum>();
   keys_.resize(count);
+  bulks_.resize(count);
 }
 
 void Rows::evict() {
@@ -44,6 +45,7 @@ void Rows::release_values() {
   if (held_ > 0) earlier_bytes_per_row_ = used_ / held_;
   if (used_ > 0) call_server([&] { MemoryContextReset(memory_); });
   free_bytes_ = used_ = held_ = key_bytes_ = keys_set_ = 0;
+  largest_bulk_ = 0;
 }
 
 // Most values are small, and the server would round each up and give it a header.
@@ -60,16 +62,19 @@ char* Rows::allocate(size_t size) {
   return std::exchange(free_, free_ + size);
 }
 
-Datum Rows::copy(Datum value, ColumnType type) {
+Datum Rows::copy(uint32_t row, Datum value, ColumnType type) {
   const char* from = DatumGetPointer(value);
   if (type.length == -1 && VARATT_IS_EXTERNAL(from) && !VARATT_IS_EXTERNAL_ONDISK(from)) {
     // It points at memory that will not last.
     varlena* flat = detoast_external_attr(reinterpret_cast<varlena*>(DatumGetPointer(value)));
-    const Datum copied = copy(PointerGetDatum(flat), type);
+    const Datum copied = copy(row, PointerGetDatum(flat), type);
     pfree(flat);
     return copied;
   }
   const size_t size = datumGetSize(value, false, type.length);
+  const bool is_packed =
+      type.length == -1 && (VARATT_IS_EXTERNAL(from) || VARATT_IS_COMPRESSED(from));
+  set_bulk(row, std::max<size_t>(bulks_[row], is_packed ? toast_raw_datum_size(value) : size));
   return PointerGetDatum(memcpy(allocate(size), from, size));
 }
 
@@ -81,8 +86,9 @@ void Rows::set_key(uint32_t row, Datum value, bool isnull) {
   auto* stored = reinterpret_cast<varlena*>(DatumGetPointer(value));
   ++keys_set_;
   if (VARATT_IS_EXTERNAL(stored)) {
-    keys_[row] = copy(value, {-1, false});
-    key_bytes_ += toast_raw_datum_size(value);
+    keys_[row] = copy(row, value, {-1, false});
+    set_bulk(row, toast_raw_datum_size(value));
+    key_bytes_ += bulk(row);
     return;
   }
   varlena* plain = VARATT_IS_COMPRESSED(stored) ? detoast_attr(stored) : stored;
@@ -92,6 +98,7 @@ void Rows::set_key(uint32_t row, Datum value, bool isnull) {
   memcpy(VARDATA(copied), VARDATA_ANY(plain), size);
   if (plain != stored) pfree(plain);
   keys_[row] = PointerGetDatum(copied);
+  set_bulk(row, size);
   key_bytes_ += size;
 }
 

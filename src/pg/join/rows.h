@@ -36,6 +36,10 @@ class Rows {
   [[nodiscard]] const uint8_t* nulls(uint32_t row) const { return nulls_.data() + row * width(); }
   // Zero for NULL.
   [[nodiscard]] Datum key(uint32_t row) const { return keys_[row]; }
+  // The unpacked size of the row's key or, if it has none, of its largest value.
+  [[nodiscard]] uint32_t bulk(uint32_t row) const { return bulks_[row]; }
+  // No held row has more.
+  [[nodiscard]] uint32_t largest_bulk() const { return largest_bulk_; }
   void copy_to(uint32_t row, Datum* to_values, bool* to_nulls) const {
     for (size_t column = 0; column < width(); ++column) {
       to_values[column] = values(row)[column];
@@ -65,16 +69,21 @@ class Rows {
 
   void hold(uint32_t row) {
     states_[row] = State::kHeld;
+    bulks_[row] = 0;
     ++held_;
   }
   void set(uint32_t row, size_t column, Datum value, bool isnull) {
     const ColumnType type = types_[column];
-    values_[row * width() + column] = isnull || type.by_value ? value : copy(value, type);
+    values_[row * width() + column] = isnull || type.by_value ? value : copy(row, value, type);
     nulls_[row * width() + column] = isnull ? 1 : 0;
   }
 
  private:
-  Datum copy(Datum value, ColumnType type);
+  Datum copy(uint32_t row, Datum value, ColumnType type);
+  void set_bulk(uint32_t row, size_t bytes) {
+    bulks_[row] = static_cast<uint32_t>(bytes);
+    largest_bulk_ = std::max(largest_bulk_, bulks_[row]);
+  }
   char* allocate(size_t size);
   void release_values();
 
@@ -85,6 +94,8 @@ class Rows {
   std::vector<Datum> values_;
   std::vector<uint8_t> nulls_;
   std::vector<Datum> keys_;
+  std::vector<uint32_t> bulks_;
+  uint32_t largest_bulk_ = 0;
 
   MemoryContext memory_;  // A child of the context in which the rows were made.
   char* free_ = nullptr;

@@ -2,6 +2,7 @@
 #include "pg/join/sides.h"
 
 #include "pg/index/keys.h"
+#include "pg/join/remote.h"
 #include "pg/server/guard.h"
 
 namespace rtreebulk::pg {
@@ -19,17 +20,12 @@ class StreamedRows final : public Rows {
   [[nodiscard]] bool is_scattered() const override { return false; }
 
   // Calls the server unguarded.
-  bool pull(const RowStream& stream, uint32_t row) {
-    const Datum* values = nullptr;
-    const bool* nulls = nullptr;
-    NullableDatum key{};
-    if (!stream(values, nulls, key)) return false;
+  void add(uint32_t row, const StreamedRow& from) {
     hold(row);
     for (size_t column = 0; column < width(); ++column) {
-      set(row, column, values[column], nulls[column]);
+      set(row, column, from.values[column], from.nulls[column]);
     }
-    set_key(row, key.value, key.isnull);
-    return true;
+    set_key(row, from.key.value, from.key.isnull);
   }
 
  private:
@@ -55,18 +51,24 @@ class StreamedSide final : public OuterSide {
 
   bool next_batch(WindowBatch& batch, size_t enough) override {
     rows_.renumber(enough);
+    reaches_.resize(enough);
     uint32_t count = 0;
     call_server([&] {
       while (!ended_ && count < enough && !rows_.is_full()) {
-        ended_ = !rows_.pull(stream_, count);
-        count += ended_ ? 0 : 1;
+        StreamedRow row{};
+        ended_ = !stream_(row);
+        if (ended_) break;
+        reaches_[count] = row.reach.value_or(rule_.reach);
+        rows_.add(count++, row);
       }
     });
     batch.reset(rule_, count);
     for (uint32_t row = 0; row < count; ++row) {
       const Datum value = rows_.key(row);
       const Key<D> key = value == 0 ? Key<D>{Shelf::kNull, {}} : key_of<D>(inner_index_, value);
-      batch.add(key.shelf, key.box);
+      // A row that reaches beyond the others is paired like one without a box.
+      const bool is_boundless = value != 0 && reaches_[row] > std::max(rule_.reach, kShortOfRemote);
+      batch.add(is_boundless ? Shelf::kIrregular : key.shelf, key.box, reaches_[row]);
     }
     return count > 0;
   }
@@ -75,6 +77,7 @@ class StreamedSide final : public OuterSide {
   RowStream stream_;
   Relation inner_index_;
   StreamedRows rows_;
+  std::vector<float> reaches_;
   JoinRule rule_;
   bool ended_ = false;
 };

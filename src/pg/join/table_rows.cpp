@@ -12,6 +12,7 @@ extern "C" {
 #include "access/xact.h"
 #include "catalog/heap.h"
 #include "executor/instrument.h"
+#include "pgstat.h"
 #include "storage/bufmgr.h"
 }
 
@@ -21,6 +22,10 @@ namespace {
 std::vector<ColumnType> types_of(const RowSource& source) {
   std::vector<ColumnType> types;
   for (const AttrNumber column : source.columns) {
+    if (column == 0) {
+      types.push_back({-1, false});
+      continue;
+    }
     const FormData_pg_attribute* attribute =
         column > 0 ? TupleDescAttr(RelationGetDescr(source.table), column - 1)
                    : SystemAttributeDefinition(column);
@@ -44,37 +49,65 @@ bool read_root_version(Page page, OffsetNumber offset, HeapTupleData& tuple) {
 }  // namespace
 
 TableRows::TableRows(RowSource source, size_t bytes)
-    : Rows(types_of(source), bytes), source_(std::move(source)) {
+    : TableRows(std::vector{std::move(source)}, bytes) {}
+
+TableRows::TableRows(std::vector<RowSource> sources, size_t bytes)
+    : Rows(types_of(sources.front()), bytes),
+      sources_(std::move(sources)),
+      source_(sources_.data()) {
   // Finding one column may mean stepping over all before it.
   constexpr size_t kFewColumns = 3;
-  if (width() <= kFewColumns) return;
-  deformed_.resize(RelationGetNumberOfAttributes(source_.table));
+  if (width() <= kFewColumns && source_->whole_row == nullptr) return;
+  for (const RowSource& source : sources_) {
+    deformed_.resize(std::max<size_t>(deformed_.size(), RelationGetDescr(source.table)->natts));
+  }
   deformed_nulls_ = std::make_unique<bool[]>(deformed_.size());
 }
 
 void TableRows::start(std::span<const Tid> tids) {
   tids_ = tids;
   renumber(tids.size());
+  if (source_->index != nullptr) {
+    call_server([&] { pgstat_count_index_tuples(source_->index, tids.size()); });
+  }
   if (tids.size() <= versions_.size()) return;
   versions_.resize(tids.size());
   queue_.reserve(tids.size());
   lot_.resize(tids.size());
 }
 
-void TableRows::request(std::span<const uint8_t> wanted, bool with_keys) {
+void TableRows::begin_request(bool with_keys) {
   if (is_full() || with_keys != with_keys_) evict();
   with_keys_ = with_keys;
+  next_ = 0;
+  ahead_.restart();
+  is_first_lot_ = true;
+}
+
+uint64_t TableRows::queued(uint32_t row) const {
+  row_of_entry(tids_[row]);  // Throws on damage.
+  return uint64_t{block_of(tids_[row])} << 32 | row;
+}
+
+void TableRows::request(std::span<const uint8_t> wanted, bool with_keys) {
+  begin_request(with_keys);
   queue_.resize(tids_.size());
   size_t count = 0;
   for (uint32_t row = 0; row < tids_.size(); ++row) {
-    queue_[count] = uint64_t{block_of(tids_[row])} << 32 | row;
-    row_of_entry(tids_[row]);  // Throws on damage.
+    queue_[count] = queued(row);
     count += wanted[row] & static_cast<uint8_t>(is_absent(row));
   }
   queue_.resize(count);
   sort_keys(queue_);
-  next_ = 0;
-  is_first_lot_ = true;
+}
+
+void TableRows::request_few(std::span<const uint32_t> rows, bool with_keys) {
+  begin_request(with_keys);
+  queue_.clear();
+  for (const uint32_t row : rows) {
+    if (is_absent(row)) queue_.push_back(queued(row));
+  }
+  sort_keys(queue_);
 }
 
 bool TableRows::next_lot() {
@@ -97,7 +130,7 @@ void TableRows::fetch_lot() {
   // Coming back to a page that is in the buffer pool costs less than a large batch does.
   constexpr size_t kDenseRowsPerPage = 16;
   scattered_ = next_ - first < static_cast<size_t>(misses() - misses_before) * kDenseRowsPerPage;
-  if (source_.screen) source_.screen(*this, {lot_.data(), lot_size_}, with_keys_);
+  if (source_->screen) source_->screen(*this, {lot_.data(), lot_size_}, with_keys_);
 }
 
 // Most of the time goes into cache misses, which overlap if several pages' item pointers and then
@@ -114,7 +147,11 @@ void TableRows::fetch_pages() {
   size_t count = 0;
   for (size_t at = next_; count < kPagesAhead && at < queue_.size(); starts[++count] = at) {
     const BlockNumber block = block_in(queue_[at]);
-    buffers[count] = ReadBuffer(source_.table, block);
+    if (ahead_.is_due()) {
+      ahead_.advance(source_->table, at, queue_.size(),
+                     [&](size_t i) { return block_in(queue_[i]); });
+    }
+    buffers[count] = ReadBuffer(source_->table, block);
     Page page = BufferGetPage(buffers[count]);
     __builtin_prefetch(page);
     for (; at < queue_.size() && block_in(queue_[at]) == block; ++at) {
@@ -142,21 +179,28 @@ void TableRows::fetch_from(Buffer buffer, size_t end) {
   ++pages_read_;
   Page page = BufferGetPage(buffer);
   // A serializable transaction must lock each row that it reads.
-  const bool all_visible = PageIsAllVisible(page) && !source_.snapshot->takenDuringRecovery &&
-                           !IsolationIsSerializable();
+  const bool trusts_page = !source_->snapshot->takenDuringRecovery && !IsolationIsSerializable();
 
   HeapTupleData tuple;
-  tuple.t_tableOid = RelationGetRelid(source_.table);
+  tuple.t_tableOid = RelationGetRelid(source_->table);
   for (; next_ < end; ++next_) {
     const auto row = static_cast<uint32_t>(queue_[next_]);
     ItemPointerData version = to_item_pointer(tids_[row]);
-    if ((all_visible && read_root_version(page, version.ip_posid, tuple)) ||
-        heap_hot_search_buffer(&version, source_.table, buffer, source_.snapshot, &tuple, nullptr,
-                               true)) {
-      tuple.t_self = version;
+    const bool is_visible = (trusts_page && PageIsAllVisible(page) &&
+                             read_root_version(page, version.ip_posid, tuple)) ||
+                            heap_hot_search_buffer(&version, source_->table, buffer,
+                                                   source_->snapshot, &tuple, nullptr, true);
+    tuple.t_self = version;
+    if (!is_visible) {
+      reject(row);
+    } else if (source_->whole_row == nullptr) {
       keep(row, &tuple);
     } else {
-      reject(row);
+      // It reads the values that are stored out of line. The pin keeps the row in place.
+      LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+      keep(row, &tuple);
+      LockBuffer(buffer, BUFFER_LOCK_SHARE);
+      if (is_full()) end = next_ + 1;
     }
   }
   LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
@@ -165,21 +209,23 @@ void TableRows::fetch_from(Buffer buffer, size_t end) {
 void TableRows::keep(uint32_t row, HeapTuple tuple) {
   hold(row);
   lot_[lot_size_++] = row;
+  if (source_->index != nullptr) pgstat_count_heap_fetch(source_->index);
   versions_[row] = tuple->t_self.ip_posid;
-  TupleDesc layout = RelationGetDescr(source_.table);
+  TupleDesc layout = RelationGetDescr(source_->table);
   if (!deformed_.empty()) heap_deform_tuple(tuple, layout, deformed_.data(), deformed_nulls_.get());
   bool isnull = false;
   const auto read = [&](AttrNumber column) __attribute__((always_inline)) {
     if (deformed_.empty() || column < 0) return heap_getattr(tuple, column, layout, &isnull);
-    isnull = deformed_nulls_[column - 1];
-    return deformed_[column - 1];
+    isnull = column > 0 && deformed_nulls_[column - 1];
+    return column > 0 ? deformed_[column - 1]
+                      : source_->whole_row->make(deformed_.data(), deformed_nulls_.get());
   };
   for (size_t i = 0; i < width(); ++i) {
-    const Datum value = read(source_.columns[i]);
+    const Datum value = read(source_->columns[i]);
     set(row, i, value, isnull);
   }
-  if (with_keys_ && source_.key_column != 0) {
-    const Datum value = read(source_.key_column);
+  if (with_keys_ && source_->key_column != 0) {
+    const Datum value = read(source_->key_column);
     set_key(row, value, isnull);
   }
 }

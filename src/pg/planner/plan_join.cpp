@@ -85,8 +85,17 @@ Plan* plan_join(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* targ
   plan.type = shape.type;
   plan.kind = spatial.kind;
   plan.outer_is_first = spatial.outer_is_first;
-  plan.inner = {spatial.inner_index->indexoid, 0, filters_of(root, shape.inner)};
-  if (!has_child) plan.outer = {spatial.outer_index->indexoid, 0, filters_of(root, shape.outer)};
+  const auto indexed = [&](const IndexOptInfo* index) {
+    return JoinPlan::Side{root->simple_rte_array[index->rel->relid]->relid,
+                          list_make1_oid(index->indexoid),
+                          0,
+                          filters_of(root, index->rel),
+                          -1,
+                          NIL};
+  };
+  plan.may_stop_early = root->tuple_fraction > 0;
+  plan.inner = indexed(spatial.inner_index);
+  if (!has_child) plan.outer = indexed(spatial.outer_index);
   List* on_result = NIL;
   for (RestrictInfo* info : Each<RestrictInfo>(in_safe_order(root, shape.clauses))) {
     if (info == spatial.info) {
@@ -125,6 +134,7 @@ Plan* plan_join(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* targ
       source = reinterpret_cast<Var*>(column)->varattno;
     }
     plan.sources = lappend_int(plan.sources, source);
+    plan.outer.places = lappend_int(plan.outer.places, is_inner(column) ? 0 : source);
     const auto place = static_cast<AttrNumber>(list_length(plan.sources));
     scan->custom_scan_tlist =
         lappend(scan->custom_scan_tlist, makeTargetEntry(column, place, nullptr, false));
@@ -140,29 +150,6 @@ Plan* plan_join(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* targ
   scan->custom_plans = children;
   scan->methods = &join_scan_methods;
   return &scan->scan.plan;
-}
-
-void JoinPlan::store_in(CustomScan* scan) const {
-  scan->custom_private =
-      list_make4(makeString(pstrdup(kind->name.data())), list_make2_oid(outer.index, inner.index),
-                 list_make4_int(type, outer_is_first, outer.width, inner.width), sources);
-  scan->custom_exprs = list_make5(spatial_clause, outer.filters, inner.filters, before, after);
-}
-
-JoinPlan JoinPlan::stored_in(const CustomScan* scan) {
-  const auto part = [](const List* parts, int i) { return static_cast<List*>(list_nth(parts, i)); };
-  const List* indexes = part(scan->custom_private, 1);
-  const List* numbers = part(scan->custom_private, 2);
-  const List* expressions = scan->custom_exprs;
-  return {.type = static_cast<JoinType>(linitial_int(numbers)),
-          .kind = find_predicate_kind(strVal(linitial(scan->custom_private)), false),
-          .outer_is_first = lsecond_int(numbers) != 0,
-          .outer = {linitial_oid(indexes), lthird_int(numbers), part(expressions, 1)},
-          .inner = {lsecond_oid(indexes), lfourth_int(numbers), part(expressions, 2)},
-          .sources = part(scan->custom_private, 3),
-          .spatial_clause = static_cast<Expr*>(linitial(expressions)),
-          .before = part(expressions, 3),
-          .after = part(expressions, 4)};
 }
 
 }  // namespace rtreebulk::pg
