@@ -110,7 +110,7 @@ IndexBuildResult* build_index(Relation heap, Relation index, IndexInfo* info) {
   const Shape shape = shape_of(index);
   index_cache(index).known_blocks = 0;
   *result = from_server([&] {
-    supersede_pending(RelationGetRelid(index));
+    supersede_pending(index);
     return with_dimensions(shape, [&]<int D>() {
       create_metapage<D>(index, MAIN_FORKNUM);
       report_phase(BuildPhase::kScanning);

@@ -1,236 +1,172 @@
 #include "pg/batch/pending.h"
 
 #include <map>
-#include <vector>
+#include <stdexcept>
 
-#include "pg/index/buffer_store.h"
-#include "pg/server/guard.h"
-#include "rtreebulk/base/growing_array.h"
+#include "pg/batch/batch.h"
 
 extern "C" {
 #include "access/relation.h"
 #include "access/xact.h"
-#include "storage/predicate.h"
+#include "storage/lmgr.h"
+#include "utils/resowner.h"
 }
 
 namespace rtreebulk::pg {
 namespace {
 
-// The waiting entries of one shelf of one index, oldest first.
-//
-// Subtransactions are numbered as they start, so those that abort together are the ones from some
-// number on, and their entries are the last ones.
-class Batch {
- public:
-  virtual ~Batch() = default;
-
-  [[nodiscard]] virtual size_t bytes() const = 0;
-  [[nodiscard]] bool empty() const { return stretches_.empty(); }
-  [[nodiscard]] bool superseded() const { return superseded_by_ != InvalidSubTransactionId; }
-
-  // Writing reorders entries, so each subtransaction's are written on their own. If that fails
-  // half-way and the error is caught, exactly those that were not written are still here.
-  void flush(Relation index, Shelf shelf) {
-    while (!stretches_.empty()) {
-      const size_t first = stretches_.back().first;
-      size_t published = 0;
-      try {
-        write(index, shelf, first, published);
-      } catch (...) {
-        erase(first, published);
-        throw;
-      }
-      erase(first, published);
-      stretches_.pop_back();
-    }
-  }
-
-  void commit(SubTransactionId committed, SubTransactionId parent) {
-    while (stretches_.size() > 1 && stretches_.back().owner >= committed &&
-           stretches_[stretches_.size() - 2].owner >= parent) {
-      stretches_.pop_back();
-    }
-  }
-
-  void abort(SubTransactionId aborted) {
-    drop_from(aborted);
-    if (superseded_by_ >= aborted) superseded_by_ = InvalidSubTransactionId;
-  }
-
-  void supersede(SubTransactionId by) {
-    drop_from(by);
-    if (!superseded()) superseded_by_ = by;
-  }
-
- protected:
-  void note_owner(SubTransactionId owner) {
-    if (stretches_.empty() || stretches_.back().owner < owner)
-      stretches_.push_back({owner, size()});
-  }
-
- private:
-  struct Stretch {
-    SubTransactionId owner;
-    size_t first;
-  };
-
-  [[nodiscard]] virtual size_t size() const = 0;
-  virtual void erase(size_t first, size_t count) = 0;
-  virtual void write(Relation index, Shelf shelf, size_t first, size_t& published) = 0;
-
-  void drop_from(SubTransactionId first_owner) {
-    for (; !stretches_.empty() && stretches_.back().owner >= first_owner; stretches_.pop_back()) {
-      erase(stretches_.back().first, size() - stretches_.back().first);
-    }
-  }
-
-  std::vector<Stretch> stretches_;
-  SubTransactionId superseded_by_ = InvalidSubTransactionId;
-};
-
-template <int D>
-class BatchOf final : public Batch {
- public:
-  static constexpr size_t kOverhead = 256;
-
-  [[nodiscard]] size_t bytes() const override {
-    return kOverhead + entries_.capacity() * sizeof(Entry<D>);
-  }
-  [[nodiscard]] bool full() const { return entries_.full(); }
-
-  void grow(size_t most_bytes) {
-    const size_t most = std::max<size_t>(1, most_bytes / sizeof(Entry<D>));
-    entries_.reserve(std::min(entries_.next_capacity(), entries_.capacity() + most));
-  }
-
-  void add(const Entry<D>& entry) {
-    note_owner(GetCurrentSubTransactionId());
-    entries_.push_back(entry);
-  }
-
- private:
-  [[nodiscard]] size_t size() const override { return entries_.size(); }
-  void erase(size_t first, size_t count) override { entries_.erase(first, count); }
-  void write(Relation index, Shelf shelf, size_t first, size_t& published) override {
-    write_entries<D>(index, shelf, entries_.items().subspan(first), published);
-  }
-
-  GrowingArray<Entry<D>> entries_;
-};
-
-// An index has at most one batch a shelf that is not superseded.
-using Place = std::pair<Oid, Shelf>;
-using Batches = std::multimap<Place, std::unique_ptr<Batch>>;
+using Batches = std::map<RelationFile, std::unique_ptr<Batch>>;
 Batches batches;
 size_t total_bytes = 0;  // Of the batches that are not superseded.
-Batches::value_type* last_used = nullptr;
+
+size_t counted_bytes(const Batch& batch) { return batch.superseded() ? 0 : batch.bytes(); }
 
 Batches::iterator remove(Batches::iterator batch) {
-  last_used = nullptr;
-  if (!batch->second->superseded()) total_bytes -= batch->second->bytes();
+  total_bytes -= counted_bytes(*batch->second);
   return batches.erase(batch);
 }
 
-// Applies a change that may empty, supersede or revive batches.
+// Applies a change that may empty, supersede or revive a batch, and returns the next batch.
 template <class Change>
-void update(Batches::iterator first, Batches::iterator last, Change&& change) {
-  last_used = nullptr;
-  while (first != last) {
-    Batch& batch = *first->second;
-    if (!batch.superseded()) total_bytes -= batch.bytes();
-    change(batch);
-    if (!batch.superseded()) total_bytes += batch.bytes();
-    first = batch.empty() ? remove(first) : std::next(first);
-  }
+Batches::iterator update(Batches::iterator batch, Change&& change) {
+  total_bytes -= counted_bytes(*batch->second);
+  change(*batch->second);
+  total_bytes += counted_bytes(*batch->second);
+  return batch->second->empty() ? remove(batch) : std::next(batch);
 }
 
-void flush_range(Batches::iterator first, Batches::iterator last) {
-  while (first != last) {
-    if (first->second->superseded()) {
-      ++first;
-      continue;
-    }
-    const Place place = first->first;
-    Relation index = call_server([&] { return try_relation_open(place.first, RowExclusiveLock); });
-    if (index != nullptr) {
-      first->second->flush(index, place.second);
-      call_server([&] { relation_close(index, RowExclusiveLock); });
-    }
-    first = remove(first);
-  }
+// Returns null unless the batch's file belongs to an index of its kind.
+Relation open_index_of(Batches::value_type& batch) {
+  Relation index = open_owner(batch.first, batch.second->index);
+  if (index == nullptr) return nullptr;
+  if (is_rtreebulk(index->rd_indam) && shape_of(index).dimensions() == batch.second->dimensions())
+    return index;
+  relation_close(index, RowExclusiveLock);
+  return nullptr;
 }
 
-Batches::iterator first_of(Oid index) { return batches.lower_bound({index, kShelves.front()}); }
-Batches::iterator end_of(Oid index) { return batches.upper_bound({index, kShelves.back()}); }
+Batches::iterator flush(Batches::iterator batch) {
+  if (batch->second->superseded()) return std::next(batch);
+  Relation index = call_server([&] { return open_index_of(*batch); });
+  if (index == nullptr) {
+    throw SqlError{ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+                   "an rtreebulk index lost its file while rows waited to enter it",
+                   "The index had OID " + std::to_string(batch->second->index) + ".",
+                   "Insert the rows and replace the file in separate transactions."};
+  }
+  batch->second->write(index);
+  call_server([&] { relation_close(index, RowExclusiveLock); });
+  return remove(batch);
+}
+
+// The executor gives an index's lock back when its statement ends. Waiting for it again could
+// deadlock with a command that has meanwhile locked the index and wants the table.
+void keep_lock(Relation index) {
+  ResourceOwner outer = std::exchange(CurrentResourceOwner, CurTransactionResourceOwner);
+  LockRelationOid(RelationGetRelid(index), RowExclusiveLock);
+  CurrentResourceOwner = outer;
+}
 
 template <int D>
-BatchOf<D>& batch_at(const Place& place) {
-  if (last_used == nullptr || last_used->first != place) {
-    auto [found, end] = batches.equal_range(place);
-    while (found != end && found->second->superseded()) ++found;
-    if (found == end) {
-      found = batches.emplace(place, std::make_unique<BatchOf<D>>());
-      total_bytes += found->second->bytes();
-    }
-    last_used = &*found;
+BatchOf<D>* find_batch(Relation index) {
+  const auto found = batches.find(file_of(index));
+  return found == batches.end() ? nullptr : static_cast<BatchOf<D>*>(found->second.get());
+}
+
+template <int D>
+BatchOf<D>& batch_with_room(Relation index, Shelf shelf) {
+  const size_t limit = kilobytes(batch_memory);
+  if (total_bytes + sizeof(Entry<D>) > limit) flush_all_pending();
+  BatchOf<D>* batch = find_batch<D>(index);
+  if (batch == nullptr) {
+    call_server([&] { keep_lock(index); });
+    auto made = std::make_unique<BatchOf<D>>(RelationGetRelid(index));
+    batch = made.get();
+    batches.emplace(file_of(index), std::move(made));
+    total_bytes += batch->bytes();
   }
-  return static_cast<BatchOf<D>&>(*last_used->second);
+  const size_t before = batch->bytes();
+  batch->queue(shelf).grow(limit - std::min(limit, total_bytes));
+  total_bytes += batch->bytes() - before;
+  return *batch;
 }
 
 }  // namespace
 
 template <int D>
-void write_entries(Relation index, Shelf shelf, std::span<Entry<D>> entries, size_t& published) {
-  BufferStore store(index);
-  Tree<D> tree(store, limits_of<D>(index, kilobytes(batch_memory) / 4));
-  insert(tree, shelf, entries, options_of(index).insert_strategy, published);
-  // A serializable reader that came while the rows waited here has not seen them.
-  call_server([&] { CheckForSerializableConflictIn(index, nullptr, InvalidBlockNumber); });
-}
-
-template <int D>
-void add_pending(Relation index, const Row<D>& row) {
-  const Place place{RelationGetRelid(index), row.shelf};
-  BatchOf<D>* batch = &batch_at<D>(place);
-  if (batch->full()) {
-    const size_t limit = kilobytes(batch_memory);
-    if (total_bytes + sizeof(Entry<D>) > limit) {
-      flush_all_pending();
-      batch = &batch_at<D>(place);
-    }
-    const size_t before = batch->bytes();
-    batch->grow(limit - std::min(limit, total_bytes));
-    total_bytes += batch->bytes() - before;
+void add_entry(Relation index, const Row<D>& row, bool may_wait,
+               const SpeculativeRow* speculative) {
+  BatchOf<D>* batch = find_batch<D>(index);
+  if (batch != nullptr) {
+    if (batch->superseded()) throw std::logic_error("A file that was given up is in use again.");
+    batch->settle(index, row.entry.tid);
   }
-  batch->add(row.entry);
+  if (!may_wait) {
+    Entry<D> entry = row.entry;
+    size_t published = 0;
+    write_entries<D>(index, row.shelf, {&entry, 1}, published);
+    return;
+  }
+  if (batch == nullptr || batch->queue(row.shelf).full()) {
+    batch = &batch_with_room<D>(index, row.shelf);
+  }
+  batch->add(row, GetCurrentSubTransactionId(), speculative);
 }
 
-#define INSTANTIATE(D)                                                           \
-  template void write_entries<D>(Relation, Shelf, std::span<Entry<D>>, size_t&); \
-  template void add_pending<D>(Relation, const Row<D>&);
+#define INSTANTIATE(D) \
+  template void add_entry<D>(Relation, const Row<D>&, bool, const SpeculativeRow*);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 
-void flush_pending(Oid index) { flush_range(first_of(index), end_of(index)); }
-
-void flush_all_pending() { flush_range(batches.begin(), batches.end()); }
-
-void supersede_pending(Oid index) {
-  update(first_of(index), end_of(index),
-         [](Batch& batch) { batch.supersede(GetCurrentSubTransactionId()); });
+void flush_pending(Oid index) {
+  if (total_bytes == 0) return;
+  const auto found = batches.find(call_server([&] {
+    Relation opened = RelationIdGetRelation(index);
+    if (opened == nullptr) return RelationFile{};
+    const RelationFile file = file_of(opened);
+    RelationClose(opened);
+    return file;
+  }));
+  if (found != batches.end()) flush(found);
 }
 
+void flush_all_pending() {
+  for (auto batch = batches.begin(); batch != batches.end();) batch = flush(batch);
+}
+
+void supersede_pending(Relation index) {
+  // A file that is emptied in place does not come back.
+  if (const auto same = batches.find(file_of(index)); same != batches.end()) remove(same);
+  for (auto batch = batches.begin(); batch != batches.end();) {
+    const bool is_obsolete = batch->second->index == RelationGetRelid(index) && call_server([&] {
+                               Relation heir = open_index_of(*batch);
+                               if (heir != nullptr) relation_close(heir, RowExclusiveLock);
+                               return heir == nullptr;
+                             });
+    batch = !is_obsolete ? std::next(batch) : update(batch, [](Batch& obsolete) {
+      obsolete.drop_from(GetCurrentSubTransactionId());
+      if (!obsolete.superseded()) obsolete.superseded_by = GetCurrentSubTransactionId();
+    });
+  }
+}
+
+size_t pending_bytes() noexcept { return total_bytes; }
+
 void commit_pending_subtransaction(SubTransactionId committed, SubTransactionId parent) noexcept {
-  for (const auto& [place, batch] : batches) batch->commit(committed, parent);
+  for (const auto& [file, batch] : batches) batch->commit(committed, parent);
 }
 
 void abort_pending_subtransaction(SubTransactionId aborted) noexcept {
-  update(batches.begin(), batches.end(), [&](Batch& batch) { batch.abort(aborted); });
+  for (auto batch = batches.begin(); batch != batches.end();) {
+    batch = update(batch, [&](Batch& shortened) {
+      shortened.drop_from(aborted);
+      if (shortened.superseded_by >= aborted) shortened.superseded_by = InvalidSubTransactionId;
+    });
+  }
 }
 
 void discard_all_pending() noexcept {
   batches.clear();
   total_bytes = 0;
-  last_used = nullptr;
 }
 
 }  // namespace rtreebulk::pg

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "pg/batch/pending.h"
+#include "pg/batch/scope.h"
 #include "pg/move/receiver.h"
 #include "pg/move/row_mover.h"
 #include "pg/move/statement.h"
@@ -69,7 +70,7 @@ class BulkMove {
       if (row.shelf == Shelf::kRegular) {
         receiver_->take(indexed_as, row.entry);
       } else {
-        add_pending(index, row);
+        add_entry(index, row, call_server(new_entry_may_wait));
         ++counts_.index.entries_inserted;
       }
     }
