@@ -52,8 +52,8 @@ clean_if_server_changed() {
   mkdir -p "$CHECKOUT/build" && echo "$server" >"$record"
 }
 
-# Builds the extension and installs it in the copy. Old files are unlinked, never overwritten, so
-# a running backend keeps the library that it has mapped.
+# Builds the extension and the tests' modules, and installs them in the copy. Old files are unlinked,
+# never overwritten, so a running backend keeps the library that it has mapped.
 install_extension() (
   umask 022
   say "building the extension"
@@ -62,5 +62,5 @@ install_extension() (
     clean_if_server_changed &&
     run_make all >&2 &&
     remove_extension_files &&
-    run_make install DESTDIR="$PRIVATE_ROOT" >&2
+    run_make install install-test-modules DESTDIR="$PRIVATE_ROOT" >&2
 ) 9>"$PRIVATE_DIR/lock"
