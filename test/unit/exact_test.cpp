@@ -230,6 +230,17 @@ TEST(Exact, LeavesBoundariesToPostgis) {
   EXPECT_EQ(holds_point(triangle, {3, 1 + 1e-10}), kNo);
 }
 
+TEST(Exact, KnowsThatLinesWithAVertexInCommonIntersect) {
+  Read line({Form::kLines, {{{{0, 0}, {0.1, 0.3}, {1, 0}}}}});
+  for (const double y : {0.3, std::nextafter(0.3, 1)}) {
+    Read other({Form::kLines, {{{{5, 5}, {0.1, y}}}}});
+    Read point({Form::kPoints, {{{{0.1, y}}}}});
+    EXPECT_EQ(relate({kIntersects}, line.shape, other.shape), y == 0.3 ? kYes : kAsk);
+    EXPECT_EQ(relate({kIntersects}, line.shape, point.shape), y == 0.3 ? kYes : kAsk);
+    EXPECT_EQ(relate({kTouches}, line.shape, other.shape), kAsk);
+  }
+}
+
 TEST(Exact, AnswersForInvalidPolygonsOnlyWhereAllReadingsAgree) {
   const Figure overlapping{Form::kPolygons, {{square(0, 0, 6)}, {square(4, 4, 6)}}};
   EXPECT_EQ(holds_point(overlapping, {1, 1}), kYes);

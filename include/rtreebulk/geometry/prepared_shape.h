@@ -49,6 +49,7 @@ class PreparedShape : public Outline {
   // By the map alone, so unclear without one.
   [[nodiscard]] Place place_of(const Rect& box) const;
 
+  [[nodiscard]] bool can_have_map() const { return vertices() > 2; }
   [[nodiscard]] bool has_map() const { return map_ != nullptr; }
   [[nodiscard]] const EdgeIndex* edge_index() const { return edge_index_.get(); }
   void poll() const { poll_(); }

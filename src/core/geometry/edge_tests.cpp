@@ -48,6 +48,11 @@ HWY_INLINE hn::Mask<Doubles> Spans(Vector a, Vector b, double lo, double hi) {
   return hn::And(hn::Le(hn::Min(a, b), hn::Set(d, hi)), hn::Ge(hn::Max(a, b), hn::Set(d, lo)));
 }
 
+HWY_INLINE hn::Mask<Doubles> IsAt(Vector x, Vector y, Point point) {
+  const Doubles d;
+  return hn::And(hn::Eq(x, hn::Set(d, point.x)), hn::Eq(y, hn::Set(d, point.y)));
+}
+
 HWY_INLINE hn::Mask<Doubles> IsModerate(Vector coordinate) {
   const Doubles d;
   const auto size = hn::Abs(coordinate);
@@ -132,8 +137,11 @@ Contact Meet(const Chain& many, const Chain& few, double margin, double box_gap)
       const auto apart = hn::Or(hn::And(few_clear, few_same), hn::And(many_clear, many_same));
       const auto meeting = hn::AndNot(apart, near);
       const auto clear = hn::And(few_clear, many_clear);
-      contact.add({!hn::AllFalse(d, hn::And(clear, meeting)),
-                   !hn::AllFalse(d, hn::AndNot(clear, meeting))});
+      contact.crossing |= !hn::AllFalse(d, hn::And(clear, meeting));
+      if (hn::AllFalse(d, hn::AndNot(clear, meeting))) continue;
+      contact.unclear = true;
+      contact.joint |= !hn::AllFalse(d, hn::Or(hn::Or(IsAt(ax, ay, p), IsAt(ax, ay, q)),
+                                               hn::Or(IsAt(bx, by, p), IsAt(bx, by, q))));
     }
   }
   return contact;

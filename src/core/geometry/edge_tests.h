@@ -15,15 +15,18 @@ inline constexpr double kLargestCoordinate = 0x1p60;
 // Nearer than this, nothing is told apart among coordinates of up to `magnitude`.
 inline double margin_at(double magnitude) { return magnitude * 0x1p-44 + 0x1p-60; }
 
-// What some edges have to do with some others. Both can be true.
+// What some edges have to do with some others. Several can be true.
 struct Contact {
   bool crossing = false;  // Two cross, each with its ends clear of the other's line.
   bool unclear = false;   // Two are neither clearly crossing nor clearly apart.
+  bool joint = false;     // Two of those have an end at the very same point.
 
   [[nodiscard]] bool any() const { return crossing || unclear; }
+  [[nodiscard]] bool surely_meets() const { return crossing || joint; }
   void add(Contact other) {
     crossing |= other.crossing;
     unclear |= other.unclear;
+    joint |= other.joint;
   }
 };
 

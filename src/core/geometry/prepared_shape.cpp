@@ -77,7 +77,7 @@ void PreparedShape::prepare() {
   next_step_ = kLeastTests + vertices() / kVerticesPerTest;
   if (tests_ < next_step_) return;
   next_step_ = SIZE_MAX;
-  if (vertices() <= 2) return;
+  if (!can_have_map()) return;
   const size_t cells = std::min(tests_ * kCellsPerTest, most_cells());
   next_step_ = tests_;
   map_.reset();

@@ -40,9 +40,9 @@ Starts starts_of(const PreparedShape& shape, const PreparedShape& in, double mar
 }
 
 Contact contact_of(const PreparedShape& large, const PreparedShape& small, double margin,
-                   bool until_crossing) {
+                   bool until_meeting) {
   Contact contact;
-  const auto goes_on = [&] { return until_crossing ? !contact.crossing : !contact.unclear; };
+  const auto goes_on = [&] { return until_meeting ? !contact.surely_meets() : !contact.unclear; };
   for_each_path(small, large.box().widened(margin), [&](const Path& path) {
     return for_each_piece(path, [&](const Chain& piece, const Rect& box) {
       large.poll();
@@ -77,7 +77,7 @@ Verdict relate_to_points(Relationship relationship, const Starts& points) {
 Verdict relate_edges(Relationship relationship, const PreparedShape& large,
                      const PreparedShape& small, double margin) {
   const Contact contact = contact_of(large, small, margin, relationship == kIntersects);
-  if (relationship == kIntersects && contact.crossing) return kYes;
+  if (relationship == kIntersects && contact.surely_meets()) return kYes;
   if (relationship != kIntersects && contact.unclear) return kAsk;
   if (contact.crossing) return relationship == kStraddles ? kAsk : kNo;
 
@@ -135,7 +135,12 @@ Verdict relate(const Question& question, PreparedShape& first, PreparedShape& se
   }
   first.expect(second.paths().size() + second.vertices() / kPieceEdges);
   if (second.form() == Form::kPoints) {
-    return relate_to_points(relationship, starts_of(second, first, margin));
+    const Verdict verdict = relate_to_points(relationship, starts_of(second, first, margin));
+    // PostGIS does not look at every ring of a polygon, so there a vertex proves nothing.
+    const bool at_vertex = verdict == kAsk && relationship == kIntersects &&
+                           first.form() != Form::kPolygons &&
+                           contact_of(first, second, margin, true).joint;
+    return at_vertex ? kYes : verdict;
   }
   if (second.form() == Form::kPolygons && second.vertices() > EdgeIndex::kFewEdges) {
     second.expect(first.paths().size());
