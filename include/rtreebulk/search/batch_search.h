@@ -26,11 +26,25 @@ struct Hits {
   std::vector<Tid> tids;
   std::vector<uint32_t> starts;  // Into `windows`; one for each entry, and the end.
   GrowingArray<uint32_t> windows;
+  std::vector<Box<2>> boxes;  // Of the entries, if `wants_boxes`.
+  bool wants_boxes = false;
   bool by_boxes = true;  // False if some are paired only because one of the two has no box.
 
   [[nodiscard]] std::span<const uint32_t> windows_of(size_t entry) const {
     return windows.items().subspan(starts[entry], starts[entry + 1] - starts[entry]);
   }
+};
+
+// Knows more of the windows than their boxes.
+class NodeScreen {
+ public:
+  // Gives a flag for each window of the batch. Those of `windows` are set if nothing in the box can
+  // match them. It may be called with a page locked.
+  virtual std::span<const uint8_t> rule_out(std::span<const uint32_t> windows,
+                                            const Box<2>& node) = 0;
+
+ protected:
+  ~NodeScreen() = default;
 };
 
 class BatchSearch {
@@ -50,7 +64,7 @@ class BatchSearch {
 
   // Replaces `out` with the next hits: about `enough` entries, or kPairsPerEntry times as many
   // pairs if that comes first. False at the end.
-  virtual bool next(Hits& out, size_t enough) = 0;
+  virtual bool next(Hits& out, size_t enough, NodeScreen* screen = nullptr) = 0;
 
   // Flags the windows that may have a hit, and ends any search. It takes a node that is no wider
   // than `grain` for an entry, and does not read it.

@@ -27,7 +27,9 @@ class BatchSearchOf final : public BatchSearch {
     depth_ = next_top_ = 0;
   }
 
-  bool next(Hits& out, size_t enough) override {
+  bool next(Hits& out, size_t enough, NodeScreen* screen) override {
+    screen_ = screen;
+    out.boxes.clear();
     out.tids.clear();
     out.starts.assign(1, 0);
     out.windows.clear();
@@ -61,7 +63,7 @@ class BatchSearchOf final : public BatchSearch {
     any_retired_ = true;
     probed_ = flags.data();
     grain_ = grain;
-    for (Hits hits; next(hits, 1);) flag(hits.windows.items());
+    for (Hits hits; next(hits, 1, nullptr);) flag(hits.windows.items());
   }
 
  private:
@@ -90,6 +92,7 @@ class BatchSearchOf final : public BatchSearch {
     Node& node = *path_[depth_];
     node.buffer.select(windows, link.box);
     if (any_retired_) node.buffer.remove(retired_);
+    screen(node.buffer, link.shelf, link.box);
     if (node.buffer.size() == 0 || progress_.is_finished(link.page)) return;
     if (probed_ != nullptr && width_of(link.box) <= grain_) return flag(node.buffer.numbers());
 
@@ -116,12 +119,21 @@ class BatchSearchOf final : public BatchSearch {
     }
   }
 
+  static Box<2> flat(const Box<D>& box) { return {{box.lo[0], box.lo[1]}, {box.hi[0], box.hi[1]}}; }
+
+  void screen(WindowSet& windows, Shelf shelf, const Box<D>& box) {
+    if (screen_ == nullptr || shelf != Shelf::kRegular) return;
+    windows.remove(screen_->rule_out(windows.numbers(), flat(box)));
+  }
+
   // Moves on to a run that some window overlaps, if the current one is done.
-  static bool has_items(Node& node) {
+  bool has_items(Node& node) {
     while (node.next_item == node.run_size) {
       if (node.next_run == node.page->runs()) return false;
       const size_t run = node.next_run++;
-      node.of_run.select(node.buffer, node.page->run_box(run));
+      const Box<D> box = node.page->run_box(run);
+      node.of_run.select(node.buffer, box);
+      screen(node.of_run, node.link.shelf, box);
       if (node.of_run.size() == 0) continue;
       node.page->load(run, node.run);
       node.next_item = 0;
@@ -158,6 +170,7 @@ class BatchSearchOf final : public BatchSearch {
       if (kept != start) std::copy(numbers + start, numbers + ends[i], numbers + kept);
       kept += ends[i] - start;
       out.tids.push_back(tid);
+      if (out.wants_boxes) out.boxes.push_back(flat(node.run.box(i)));
       out.starts.push_back(static_cast<uint32_t>(before) + kept);
     }
     out.windows.extend(kept);
@@ -174,6 +187,7 @@ class BatchSearchOf final : public BatchSearch {
   bool any_retired_ = false;
   uint8_t* probed_ = nullptr;  // The flags, during probe().
   double grain_ = 0;
+  NodeScreen* screen_ = nullptr;
 
   Progress progress_;
   WindowSet boxless_;
