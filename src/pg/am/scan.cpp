@@ -1,17 +1,23 @@
-// Index scans and bitmap scans.
+// Index scans, index-only scans and bitmap scans.
 //
 // A scan holds no pin between calls, so VACUUM may free a TID that it has yet to return. An MVCC
 // snapshot cannot see a row that is put there later; under any other, the row is rechecked.
 #include "pg/am/access_method.h"
 
+#include <optional>
 #include <vector>
 
+#include "pg/am/dead_rows.h"
+#include "pg/am/index_only.h"
+#include "pg/am/pile_distance.h"
 #include "pg/am/scan_keys.h"
 #include "pg/batch/pending.h"
 #include "pg/index/buffer_store.h"
 #include "pg/index/index.h"
+#include "pg/index/open_scan.h"
 #include "pg/server/guard.h"
 #include "pg/server/heap_prefetch.h"
+#include "pg/server/read_ahead.h"
 #include "pg/server/shared_slices.h"
 
 extern "C" {
@@ -23,46 +29,61 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
-class Search {
+// Its own context frees it at the end of the scan or on an abort.
+class Search : public OpenScan {
  public:
-  virtual ~Search() = default;
+  explicit Search(MemoryContext context) : context(context) {}
   virtual bool next_tuple() = 0;
   virtual int64 fill(TIDBitmap* bitmap) = 0;
+  virtual void finish() = 0;
 
+  MemoryContext context;
   bool started = false;
 };
 
 template <int D>
 class SearchOf final : public Search {
  public:
-  explicit SearchOf(IndexScanDesc scan)
-      : scan_(scan),
+  SearchOf(IndexScanDesc scan, MemoryContext context)
+      : Search(context),
+        scan_(scan),
         store_(scan->indexRelation),
         reader_(store_),
         window_(reader_),
-        nearest_(reader_) {}
+        nearest_(reader_),
+        dead_(reader_) {
+    nearest_.measure_piles_with([this](const Box<D>& box) {
+      return distance_to_pile(flavor_, scan_->orderByData[0], box.lo.data(), box.hi.data());
+    });
+  }
 
   bool next_tuple() override {
-    if (!started) start(Repeats::kNever);
-    while (position_ == tids_.size()) {
-      if (stage_ == Stage::kNearest) {
-        if (const std::optional<Neighbour> neighbour = nearest_.next()) {
-          scan_->xs_heaptid = row_of_entry(neighbour->tid);
-          scan_->xs_recheck = needs_recheck(Shelf::kRegular);
-          set_distance(ranking_.bound(neighbour->distance));
-          return true;
-        }
-      } else if (stage_ == Stage::kWindow && next_batch()) {
-        break;
+    if (!started) {
+      start(Repeats::kNever);
+    } else if (scan_->kill_prior_tuple) {
+      note_dead_row();
+    }
+    while (next_entry()) {
+      if (!index_only_) return true;
+      if (position_ <= vouched_) {
+        index_only_->return_vouched();
+        return true;
       }
-      has_ended_ = !next_stage();
-      if (has_ended_) return false;
+      const IndexOnlyRows::Found found = index_only_->return_fetched();
+      if (found == IndexOnlyRows::Found::kVisible) return true;
+      if (found == IndexOnlyRows::Found::kDeadToAll) note_dead_row();
     }
-    if (position_ % kPrefetchedRows == (expects_to_end_ ? 0 : 1) && tids_.size() > position_ + 1) {
-      prefetch_rows(scan_->heapRelation, std::span(tids_).subspan(position_));
-    }
-    scan_->xs_heaptid = row_of_entry(tids_[position_++]);
-    return true;
+    return false;
+  }
+
+  int64 skip_vouched_rows() override {
+    if (!started || position_ >= vouched_) return 0;
+    return static_cast<int64>(vouched_ - std::exchange(position_, vouched_));
+  }
+
+  void finish() override {
+    dead_.mark();
+    if (index_only_) index_only_->release();
   }
 
   int64 fill(TIDBitmap* bitmap) override {
@@ -93,10 +114,60 @@ class SearchOf final : public Search {
            (shelf != Shelf::kRegular || conditions_.lossy || !IsMVCCSnapshot(scan_->xs_snapshot));
   }
 
+  bool next_entry() {
+    while (position_ == tids_.size()) {
+      if (stage_ == Stage::kNearest) {
+        if (next_neighbour()) return true;
+      } else if (stage_ == Stage::kWindow && next_batch()) {
+        break;
+      }
+      has_ended_ = !next_stage();
+      if (has_ended_) return false;
+    }
+    if (position_ >= vouched_) prepare_to_fetch();
+    scan_->xs_heaptid = row_of_entry(tids_[position_++]);
+    return true;
+  }
+
+  void prepare_to_fetch() {
+    if (read_ahead_.is_due()) {
+      call_server([&] {
+        read_ahead_.advance(scan_->heapRelation, position_, tids_.size(),
+                            [&](size_t i) { return block_of(tids_[i]); });
+      });
+    }
+    if (position_ % kPrefetchedRows == (expects_to_end_ ? 0 : 1) && tids_.size() > position_ + 1) {
+      prefetch_rows(scan_->heapRelation, std::span(tids_).subspan(position_));
+    }
+  }
+
+  bool next_neighbour() {
+    const std::optional<Neighbour> neighbour = nearest_.next();
+    if (!neighbour) return false;
+    neighbour_ = *neighbour;
+    scan_->xs_heaptid = row_of_entry(neighbour->tid);
+    scan_->xs_recheck = needs_recheck(Shelf::kRegular);
+    set_distance(flavor_ == Flavor::kGeography
+                     ? ranking_.bound(static_cast<float>(neighbour->distance))
+                     : neighbour->distance);
+    return true;
+  }
+
+  void note_dead_row() {
+    if (!store_.may_skip_dead()) return;
+    if (stage_ == Stage::kNearest) {
+      dead_.add(neighbour_.tid, neighbour_.leaf);
+    } else if (position_ > 0) {
+      dead_.add(tids_[position_ - 1]);
+    }
+  }
+
   // All rows that an MVCC snapshot sees are in the first view, so rescans keep it.
   void take_view() {
     const Snapshot snapshot = scan_->xs_snapshot;
-    if (IsMVCCSnapshot(snapshot) && snapshot == viewed_with_ && snapshot->curcid == viewed_at_) {
+    const bool outdated = index_only_ && index_only_->interlock().has_outdated(reader_.vacuums());
+    if (IsMVCCSnapshot(snapshot) && snapshot == viewed_with_ && snapshot->curcid == viewed_at_ &&
+        !outdated) {
       if (++rescans_ == 8) reader_.start_caching();
       return;
     }
@@ -115,6 +186,8 @@ class SearchOf final : public Search {
       call_server([&] { pgstat_count_index_scan(index); });
     }
     compat::count_index_search(scan_);
+    dead_.mark();
+    if (scan_->xs_want_itup && !index_only_) index_only_.emplace(scan_, store_, context);
     take_view();
     conditions_ =
         translate_conditions<D>(index, {scan_->keyData, static_cast<size_t>(scan_->numberOfKeys)},
@@ -122,7 +195,7 @@ class SearchOf final : public Search {
     if (is_ordered()) ranking_.translate(index, scan_->orderByData[0]);
     repeats_ = repeats;
     tids_.clear();
-    position_ = 0;
+    position_ = vouched_ = 0;
     expects_to_end_ = std::exchange(has_ended_, false);
     batch_size_ = expects_to_end_ ? kLargestBatch : 1;
     stage_ = Stage::kNone;
@@ -166,6 +239,7 @@ class SearchOf final : public Search {
       const Shelf shelf = order[stages_begun_++];
       if (!conditions_.query.shelves.has(shelf) || !reader_.has(shelf)) continue;
       if (const auto& origin = ranking_.origin(); shelf == Shelf::kRegular && origin) {
+        reader_.note_leaves(false);
         nearest_.start(conditions_.query.filter, *origin);
         stage_ = Stage::kNearest;
       } else {
@@ -180,12 +254,21 @@ class SearchOf final : public Search {
   // Batches start small for the sake of LIMIT. They are in table order, so that rows on one page
   // are fetched together, except for CLUSTER, which wants the order of the tree.
   bool next_batch() {
-    position_ = 0;
-    const std::optional<Shelf> shelf = window_.next(tids_, batch_size_);
+    dead_.mark();
+    reader_.note_leaves();
+    position_ = vouched_ = 0;
+    const uint32_t vacuums = reader_.vacuums();
+    const std::optional<Shelf> shelf =
+        window_.next(tids_, read_ahead_.is_active() ? kLargestBatch : batch_size_);
     if (!shelf) return false;
     batch_size_ = std::min(kLargestBatch, batch_size_ * 64);
-    if (conditions_.has_operator && tids_.size() > 2) sort_tids(tids_);
+    read_ahead_.restart();
     scan_->xs_recheck = needs_recheck(*shelf);
+    if (index_only_ && !scan_->xs_recheck) {
+      vouched_ = index_only_->put_vouched_first(vacuums, tids_);
+    } else if (conditions_.has_operator && tids_.size() > 2) {
+      sort_tids(tids_);
+    }
     if (is_ordered()) set_distance(ranking_.bound(*shelf));
     return true;
   }
@@ -200,6 +283,7 @@ class SearchOf final : public Search {
   SharedSlices& slices() { return *static_cast<SharedSlices*>(compat::parallel_scan_state(scan_)); }
 
   IndexScanDesc scan_;
+  Flavor flavor_ = guarded_shape_of(scan_->indexRelation).flavor;
   BufferStore store_;
   TreeReader<D> reader_;
   Snapshot viewed_with_ = nullptr;
@@ -213,9 +297,14 @@ class SearchOf final : public Search {
   size_t stages_begun_ = 0;
   WindowScan<D> window_;
   NearestScan<D> nearest_;
+  Neighbour neighbour_{};  // The last one.
+  DeadRows<D> dead_;
+  std::optional<IndexOnlyRows> index_only_;
+  ReadAhead read_ahead_;
 
   std::vector<Tid> tids_;
   size_t position_ = 0;
+  size_t vouched_ = 0;  // So many rows at the front need no fetch.
   size_t batch_size_ = 1;
   // EXISTS wants one row, so little is done ahead of it, unless the scan before was read to its
   // end.
@@ -224,13 +313,7 @@ class SearchOf final : public Search {
   std::vector<ItemPointerData> pointers_;
 };
 
-// The scan's own context frees the C++ state at the end of the scan or on an abort.
-struct ScanState {
-  MemoryContext context;
-  Search* scan;
-};
-
-Search& scan_of(IndexScanDesc scan) { return *static_cast<ScanState*>(scan->opaque)->scan; }
+Search& scan_of(IndexScanDesc scan) { return static_cast<Search&>(OpenScan::of(scan)); }
 
 }  // namespace
 
@@ -239,24 +322,19 @@ IndexScanDesc begin_scan(Relation index, int keys, int order_bys) {
   const Shape shape = shape_of(index);
   MemoryContext context =
       AllocSetContextCreate(CurrentMemoryContext, "rtreebulk scan", ALLOCSET_SMALL_SIZES);
-  auto* state = static_cast<ScanState*>(MemoryContextAlloc(context, sizeof(ScanState)));
-  state->context = context;
   scan->xs_orderbyvals =
       static_cast<Datum*>(MemoryContextAllocZero(context, order_bys * sizeof(Datum)));
   scan->xs_orderbynulls = static_cast<bool*>(MemoryContextAllocZero(context, order_bys));
-  state->scan = from_server([&] {
+  scan->opaque = from_server([&] {
     return with_dimensions(shape, [&]<int D>() {
-      return owned_by<Search>(context, std::make_unique<SearchOf<D>>(scan));
+      return owned_by<OpenScan>(context, std::make_unique<SearchOf<D>>(scan, context));
     });
   });
-  scan->opaque = state;
   return scan;
 }
 
 void rescan(IndexScanDesc scan, ScanKey keys, int /*key_count*/, ScanKey order_bys,
             int /*order_by_count*/) {
-  // The planner is kept from making such plans: see correct_index_path().
-  if (scan->xs_want_itup) elog(ERROR, "rtreebulk does not support index-only scans");
   if (keys != nullptr) std::copy_n(keys, scan->numberOfKeys, scan->keyData);
   if (order_bys != nullptr) std::copy_n(order_bys, scan->numberOfOrderBys, scan->orderByData);
   scan_of(scan).started = false;
@@ -271,7 +349,8 @@ int64 get_bitmap(IndexScanDesc scan, TIDBitmap* bitmap) {
 }
 
 void end_scan(IndexScanDesc scan) {
-  MemoryContextDelete(static_cast<ScanState*>(scan->opaque)->context);
+  from_server([&] { scan_of(scan).finish(); });
+  MemoryContextDelete(scan_of(scan).context);
 }
 
 }  // namespace rtreebulk::pg

@@ -1,0 +1,42 @@
+// The rows that a scan has found dead to all, until their entries are marked.
+#pragma once
+
+#include <algorithm>
+#include <map>
+#include <vector>
+
+#include "rtreebulk/base/sorter.h"
+#include "rtreebulk/storage/reader.h"
+
+namespace rtreebulk::pg {
+
+template <int D>
+class DeadRows {
+ public:
+  explicit DeadRows(TreeReader<D>& reader) : reader_(reader) {}
+
+  // For a row from one of the leaves that the reader has noted. Call mark() before it reads on.
+  void add(Tid tid) { in_noted_leaves_.push_back(tid); }
+
+  void add(Tid tid, const LeafRead& leaf) {
+    constexpr size_t kMostLeaves = 64;
+    by_leaf_[leaf].push_back(tid);
+    if (by_leaf_.size() > kMostLeaves) mark();
+  }
+
+  void mark() {
+    if (!in_noted_leaves_.empty()) reader_.mark_dead(in_noted_leaves_);
+    for (auto& [leaf, tids] : by_leaf_) {
+      sort_tids(tids);
+      mark_dead<D>(reader_.store(), leaf, tids);
+    }
+    by_leaf_.clear();
+  }
+
+ private:
+  TreeReader<D>& reader_;
+  std::vector<Tid> in_noted_leaves_;
+  std::map<LeafRead, std::vector<Tid>> by_leaf_;
+};
+
+}  // namespace rtreebulk::pg
