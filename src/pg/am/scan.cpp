@@ -147,9 +147,7 @@ class SearchOf final : public Search {
     neighbour_ = *neighbour;
     scan_->xs_heaptid = row_of_entry(neighbour->tid);
     scan_->xs_recheck = needs_recheck(Shelf::kRegular);
-    set_distance(flavor_ == Flavor::kGeography
-                     ? ranking_.bound(static_cast<float>(neighbour->distance))
-                     : neighbour->distance);
+    set_distance(ranking_.bound(neighbour->distance));
     return true;
   }
 

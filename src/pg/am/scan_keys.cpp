@@ -189,7 +189,7 @@ void Ranking<D>::translate(Relation index, ScanKeyData& key) {
 }
 
 template <int D>
-double Ranking<D>::bound(float distance) const {
+double Ranking<D>::bound(double distance) const {
   if (flavor_ != Flavor::kGeography) return distance;
   // A chord of the unit sphere. PostGIS's spherical arithmetic is exact to less than the slack.
   constexpr double kSlack = 1e-7;

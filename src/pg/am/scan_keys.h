@@ -52,7 +52,7 @@ class Ranking {
   // Nothing if boxes say nothing about the distance; the executor then sorts all rows.
   [[nodiscard]] const std::optional<Origin<D>>& origin() const { return origin_; }
   // The bound for a regular row, from the core's.
-  [[nodiscard]] double bound(float distance) const;
+  [[nodiscard]] double bound(double distance) const;
   // The bound for rows that are not ranked by their box. Nothing stands for NULL.
   [[nodiscard]] std::optional<double> bound(Shelf shelf) const;
 

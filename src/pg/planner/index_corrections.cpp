@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "pg/planner/index_only_path.h"
 #include "pg/planner/index_path.h"
 
 extern "C" {
@@ -102,10 +103,11 @@ void keep_first_order(IndexPath* path) {
   path->path.pathkeys = lappend(NIL, linitial(path->path.pathkeys));
 }
 
-// The planner makes an index-only scan of any index when a query needs no column. That would trust
-// the visibility map for a TID that VACUUM may have freed since, so the table is read after all.
+// The planner was told that the index returns the place. Where that matters, the table is read.
 void read_the_table(IndexPath* path) {
-  if (path->path.pathtype == T_IndexOnlyScan) path->path.pathtype = T_IndexScan;
+  if (path->path.pathtype == T_IndexOnlyScan && !answers_from_index(path)) {
+    path->path.pathtype = T_IndexScan;
+  }
 }
 
 }  // namespace

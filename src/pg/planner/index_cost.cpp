@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "pg/index/index.h"
+#include "pg/planner/index_only_path.h"
 
 extern "C" {
 #include "nodes/pathnodes.h"
@@ -40,7 +41,7 @@ IndexCost estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count) {
                  costs.indexSelectivity, 0, 0};
 
   // The planner will leave out the all-visible pages, which the corrected path reads.
-  if (path->path.pathtype == T_IndexOnlyScan) {
+  if (path->path.pathtype == T_IndexOnlyScan && !answers_from_index(path)) {
     const double table_pages = index_pages_fetched(costs.indexSelectivity * index->rel->tuples,
                                                    index->rel->pages, index->pages, root);
     cost.total += table_pages * index->rel->allvisfrac * random_page_cost;

@@ -4,6 +4,8 @@
 namespace rtreebulk::pg {
 
 void install_family_hook();
+void install_index_only_paths();
+void install_count_path();
 // Defines rtreebulk.enable_join, and has the planner ask for paths.
 void install_join_path();
 

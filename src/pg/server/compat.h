@@ -189,6 +189,13 @@ inline bool next_sorted_datum(Tuplesortstate* sort, Datum* value) {
 // they use the session's, and so do expressions that work.
 inline constexpr bool kMaintenanceFixesSearchPath = PG_VERSION_NUM >= 170000;
 
+// From 18 on, the planner counts a path's disabled nodes apart from its cost.
+inline void inherit_disabled_nodes(Path& path, const Path& input) {
+#if PG_VERSION_NUM >= 180000
+  path.disabled_nodes = input.disabled_nodes;
+#endif
+}
+
 // For EXPLAIN's "Index Searches".
 inline void count_index_search(IndexScanDesc scan) {
 #if PG_VERSION_NUM >= 180000
