@@ -6,6 +6,7 @@
 
 #include "access/table.h"
 #include "access/xact.h"
+#include "commands/trigger.h"
 #include "executor/executor.h"
 #include "executor/spi.h"
 #include "fmgr.h"
@@ -28,11 +29,13 @@ static void insert_results(Oid table) {
   ResultRelInfo* result = makeNode(ResultRelInfo);
   InitResultRelInfo(result, relation, 0, NULL, 0);
   ExecOpenIndices(result, false);
+  AfterTriggerBeginQuery();
   TupleTableSlot* slot = MakeSingleTupleTableSlot(RelationGetDescr(relation), &TTSOpsHeapTuple);
   for (uint64 i = 0; i < SPI_processed; ++i) {
     ExecStoreHeapTuple(SPI_tuptable->vals[i], slot, false);
     ExecSimpleRelationInsert(result, estate, slot);
   }
+  AfterTriggerEndQuery(estate);
   ExecDropSingleTupleTableSlot(slot);
   ExecCloseIndices(result);
   FreeExecutorState(estate);

@@ -111,7 +111,9 @@ Portal running_statement() {
 // Lets entries wait until the statement ends or commits, if it can.
 bool wait_for_statement(Portal portal) {
   if (portal->cleanup != end_statement) {
-    if (portal->cleanup != PortalCleanup || portal->stmts == NIL) return false;
+    // A procedure's ROLLBACK takes the clean-up function away, which then has nothing left to do.
+    const bool is_ordinary = portal->cleanup == PortalCleanup || portal->cleanup == nullptr;
+    if (!is_ordinary || portal->stmts == NIL) return false;
     const Node* utility = static_cast<PlannedStmt*>(linitial(portal->stmts))->utilityStmt;
     if (utility != nullptr && !leaves_indexes_alone(utility)) return false;
     portal->cleanup = end_statement;
