@@ -23,6 +23,7 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::install_batching();
   pg::install_definition_check();
   pg::install_family_hook();
+  pg::install_statistics_cache();
   pg::install_index_only_paths();
   pg::install_count_path();
   pg::install_join_path();

@@ -4,6 +4,7 @@
 namespace rtreebulk::pg {
 
 void install_family_hook();
+void install_statistics_cache();
 void install_index_only_paths();
 void install_count_path();
 // Defines rtreebulk.enable_join, and has the planner ask for paths.
