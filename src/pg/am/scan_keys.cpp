@@ -1,7 +1,6 @@
 #include "pg/am/scan_keys.h"
 
 #include <cfloat>
-#include <numbers>
 
 #include "pg/index/keys.h"
 #include "pg/server/guard.h"
@@ -177,23 +176,13 @@ void Ranking<D>::translate(Relation index, ScanKeyData& key) {
   // Trajectories are measured in space, and only where they overlap in time.
   origin_ = Origin<D>{argument.box, strategy_ == kTrajectoryDistanceStrategy ? 3 : D};
   if (flavor_ != Flavor::kGeography) return;
-  call_server([&] {
-    const int32_t srid = srid_of(key.sk_argument);
-    if (srid_ == srid) return;
-    const SamplePoint from(0, 0, srid, true);
-    const SamplePoint to(90, 0, srid, true);
-    radius_ = DatumGetFloat8(FunctionCall2(&key.sk_func, from.datum(), to.datum())) /
-              (std::numbers::pi / 2);
-    srid_ = srid;
-  });
+  call_server([&] { sphere_.fit(&key.sk_func, key.sk_argument); });
 }
 
 template <int D>
 double Ranking<D>::bound(double distance) const {
   if (flavor_ != Flavor::kGeography) return distance;
-  // A chord of the unit sphere. PostGIS's spherical arithmetic is exact to less than the slack.
-  constexpr double kSlack = 1e-7;
-  return radius_ * 2 * std::asin(std::clamp((distance - kSlack) / 2, 0.0, 1.0));
+  return sphere_.metres(distance);
 }
 
 template <int D>

@@ -9,6 +9,7 @@
 
 #include "pg/index/column_conditions.h"
 #include "pg/index/index.h"
+#include "pg/index/sphere.h"
 #include "rtreebulk/search/nearest_scan.h"
 #include "rtreebulk/search/window_scan.h"
 
@@ -61,8 +62,7 @@ class Ranking {
   Flavor flavor_ = Flavor::kGeometry2d;
   bool all_null_ = false;
   int strategy_ = 0;
-  std::optional<int32_t> srid_;  // Of geography, and its sphere's radius in metres.
-  double radius_ = 0;
+  Sphere sphere_;  // Of geography.
 };
 
 }  // namespace rtreebulk::pg

@@ -3,35 +3,12 @@
 
 #include <numeric>
 
-#include "pg/batch/pending.h"
-#include "pg/index/buffer_store.h"
 #include "pg/index/index.h"
+#include "pg/join/view.h"
 #include "pg/server/guard.h"
-
-extern "C" {
-#include "pgstat.h"
-#include "storage/predicate.h"
-}
 
 namespace rtreebulk::pg {
 namespace {
-
-// All rows that the snapshot sees are in the first view of an index, so rescans keep it.
-template <int D>
-struct View {
-  explicit View(const RowSource& source) : store(source.index), reader(store) {
-    flush_pending(RelationGetRelid(source.index));
-    call_server([&] {
-      PredicateLockRelation(source.index, source.snapshot);
-      pgstat_count_index_scan(source.index);
-    });
-    store.read_for(source.snapshot);
-    reader.refresh();
-  }
-
-  BufferStore store;
-  TreeReader<D> reader;
-};
 
 template <int D, class Interface>
 class IndexedSide : public Interface {
