@@ -60,6 +60,12 @@ void SideTables::close() const {
 std::vector<uint32_t> SideTables::unpruned() const {
   std::vector<uint32_t> numbers(partitions_ != nullptr ? partitions_->as_nplans : 1);
   std::iota(numbers.begin(), numbers.end(), 0);
+  PartitionPruneState* pruning = partitions_ != nullptr ? partitions_->as_prune_state : nullptr;
+  if (numbers.empty() || pruning == nullptr || !pruning->do_exec_prune) return numbers;
+  Bitmapset* left = call_server([&] { return compat::unpruned_plans(pruning); });
+  std::erase_if(numbers,
+                [&](uint32_t number) { return !bms_is_member(static_cast<int>(number), left); });
+  bms_free(left);
   return numbers;
 }
 

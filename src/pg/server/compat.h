@@ -134,6 +134,16 @@ inline Oid relation_with_file(Oid tablespace, Oid number) {
 #endif
 }
 
+// The plans of an Append that its parameters leave. The caller includes executor/execPartition.h.
+template <class PruneState>
+Bitmapset* unpruned_plans(PruneState* pruning) {
+#if PG_VERSION_NUM >= 180000
+  return ExecFindMatchingSubPlans(pruning, false, nullptr);
+#else
+  return ExecFindMatchingSubPlans(pruning, false);
+#endif
+}
+
 inline void vacuum_delay() {
 #if PG_VERSION_NUM >= 180000
   vacuum_delay_point(false);
