@@ -62,9 +62,7 @@ class TreeReader {
   // Forgets the leaves read so far, except the last, which a search may be in the middle of. If
   // `go_on`, those that are read from now on are noted.
   void note_leaves(bool go_on = true);
-  // Marks, in the noted leaves, the entries of rows that were found dead to all after those leaves
-  // were read. So call it before the search goes on. It empties `dead`.
-  void mark_dead(std::vector<Tid>& dead);
+  [[nodiscard]] const std::vector<LeafRead>& noted_leaves() const { return leaves_; }
 
   // Keeps private copies of inner nodes from now on (at most 1 MB), for callers that probe often.
   void start_caching() { caching_ = true; }

@@ -1,7 +1,6 @@
 #include "rtreebulk/storage/reader.h"
 
 #include "rtreebulk/base/errors.h"
-#include "rtreebulk/base/sorter.h"
 
 namespace rtreebulk {
 
@@ -19,15 +18,6 @@ template <int D>
 void TreeReader<D>::note_leaves(bool go_on) {
   notes_leaves_ = go_on;
   leaves_.erase(leaves_.begin(), leaves_.end() - (go_on && !leaves_.empty() ? 1 : 0));
-}
-
-template <int D>
-void TreeReader<D>::mark_dead(std::vector<Tid>& dead) {
-  if (skips_dead_) {
-    sort_tids(dead);
-    for (const LeafRead& leaf : leaves_) rtreebulk::mark_dead<D>(store_, leaf, dead);
-  }
-  dead.clear();
 }
 
 template <int D>

@@ -25,15 +25,18 @@ class DeadRows {
   }
 
   void mark() {
-    if (!in_noted_leaves_.empty()) reader_.mark_dead(in_noted_leaves_);
-    for (auto& [leaf, tids] : by_leaf_) {
-      sort_tids(tids);
-      mark_dead<D>(reader_.store(), leaf, tids);
-    }
+    if (!in_noted_leaves_.empty()) mark(reader_.noted_leaves(), in_noted_leaves_);
+    for (auto& [leaf, tids] : by_leaf_) mark({&leaf, 1}, tids);
     by_leaf_.clear();
   }
 
  private:
+  void mark(std::span<const LeafRead> leaves, std::vector<Tid>& dead) {
+    sort_tids(dead);
+    for (const LeafRead& leaf : leaves) mark_dead<D>(reader_.store(), leaf, dead);
+    dead.clear();
+  }
+
   TreeReader<D>& reader_;
   std::vector<Tid> in_noted_leaves_;
   std::map<LeafRead, std::vector<Tid>> by_leaf_;

@@ -37,6 +37,7 @@ class IndexedSide : public Interface {
     const uint32_t source = taking_part_[table];
     if (!views_[source]) views_[source] = std::make_unique<View<D>>(rows_.sources()[source]);
     rows_.choose(source);
+    rows_.report_dead_rows_to(*views_[source]);
     return views_[source]->reader;
   }
 

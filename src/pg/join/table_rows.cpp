@@ -65,6 +65,10 @@ TableRows::TableRows(std::vector<RowSource> sources, size_t bytes)
 }
 
 void TableRows::start(std::span<const Tid> tids) {
+  mark_dead_rows();
+  marked_ = 0;
+  entries_ = next_entries_;
+  if (entries_ != nullptr) entries_->begin_portion();
   tids_ = tids;
   renumber(tids.size());
   if (source_->index != nullptr) {
@@ -73,6 +77,7 @@ void TableRows::start(std::span<const Tid> tids) {
   if (tids.size() <= versions_.size()) return;
   versions_.resize(tids.size());
   queue_.reserve(tids.size());
+  dead_.reserve(tids.size());
   lot_.resize(tids.size());
 }
 
@@ -116,7 +121,17 @@ bool TableRows::next_lot() {
     evict();
   }
   if (next_ < queue_.size()) call_server([&] { fetch_lot(); });
+  // Marking reads all leaves of the portion, and there may be a request for every few rows.
+  if (dead_.size() > marked_) mark_dead_rows();
   return true;
+}
+
+void TableRows::mark_dead_rows() {
+  if (dead_.empty()) return;
+  sort_tids(dead_);
+  if (entries_ != nullptr) entries_->mark(dead_);
+  marked_ += dead_.size();
+  dead_.clear();
 }
 
 void TableRows::fetch_lot() {
@@ -186,13 +201,15 @@ void TableRows::fetch_from(Buffer buffer, size_t end) {
   for (; next_ < end; ++next_) {
     const auto row = static_cast<uint32_t>(queue_[next_]);
     ItemPointerData version = to_item_pointer(tids_[row]);
+    bool is_dead = false;
     const bool is_visible = (trusts_page && PageIsAllVisible(page) &&
                              read_root_version(page, version.ip_posid, tuple)) ||
                             heap_hot_search_buffer(&version, source_->table, buffer,
-                                                   source_->snapshot, &tuple, nullptr, true);
+                                                   source_->snapshot, &tuple, &is_dead, true);
     tuple.t_self = version;
     if (!is_visible) {
       reject(row);
+      if (is_dead && dead_.size() < dead_.capacity()) dead_.push_back(tids_[row]);
     } else if (source_->whole_row == nullptr) {
       keep(row, &tuple);
     } else {

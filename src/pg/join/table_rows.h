@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "pg/join/dead_entries.h"
 #include "pg/join/rows.h"
 #include "pg/join/whole_row.h"
 #include "pg/server/read_ahead.h"
@@ -43,6 +44,8 @@ class TableRows final : public Rows {
 
   // The rows come from this source from the next start() on.
   void choose(size_t source) { source_ = &sources_[source]; }
+  // Likewise.
+  void report_dead_rows_to(DeadEntries& entries) { next_entries_ = &entries; }
   [[nodiscard]] std::span<const RowSource> sources() const { return sources_; }
 
   // Numbers the rows that the index knows by these TIDs, which must stay.
@@ -63,6 +66,7 @@ class TableRows final : public Rows {
  private:
   void begin_request(bool with_keys);
   [[nodiscard]] uint64_t queued(uint32_t row) const;
+  void mark_dead_rows();
   void fetch_lot();
   void fetch_pages();
   void fetch_from(Buffer buffer, size_t end);
@@ -82,6 +86,11 @@ class TableRows final : public Rows {
   // A whole row, if enough of it is wanted.
   std::vector<Datum> deformed_;
   std::unique_ptr<bool[]> deformed_nulls_;
+
+  DeadEntries* next_entries_ = nullptr;
+  DeadEntries* entries_ = nullptr;  // Those that the rows are from.
+  std::vector<Tid> dead_;           // It has room for all rows, since the server's calls fill it.
+  size_t marked_ = 0;               // Of this portion.
 
   bool scattered_ = false;
   uint64_t pages_read_ = 0;

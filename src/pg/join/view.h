@@ -18,7 +18,7 @@ namespace rtreebulk::pg {
 
 // All rows that the snapshot sees are in the first view of an index, so rescans keep it.
 template <int D>
-struct View {
+struct View final : DeadEntries {
   explicit View(const RowSource& source) : store(source.index), reader(store) {
     flush_pending(RelationGetRelid(source.index));
     call_server([&] {
@@ -27,10 +27,23 @@ struct View {
     });
     store.read_for(source.snapshot);
     reader.refresh();
+    reader.note_leaves();
+  }
+
+  void begin_portion() override {
+    leaves = reader.noted_leaves();
+    reader.note_leaves();
+    std::ranges::sort(leaves);
+    leaves.erase(std::unique(leaves.begin(), leaves.end()), leaves.end());
+  }
+  void mark(std::span<const Tid> dead) override {
+    if (!store.may_skip_dead()) return;
+    for (const LeafRead& leaf : leaves) mark_dead<D>(store, leaf, dead);
   }
 
   BufferStore store;
   TreeReader<D> reader;
+  std::vector<LeafRead> leaves;  // Of the portion.
 };
 
 }  // namespace rtreebulk::pg
