@@ -16,7 +16,7 @@ FROM unnest(ARRAY[
   'CREATE INDEX ON t USING rtreebulk (id)',
   'CREATE INDEX ON t USING rtreebulk (b)',
   'CREATE INDEX ON t USING rtreebulk (geom, other)',
-  'CREATE INDEX ON t USING rtreebulk (geom) INCLUDE (id)',
+  'CREATE INDEX ON t USING rtreebulk (geom) INCLUDE (other)',
   'CREATE UNIQUE INDEX ON t USING rtreebulk (geom)',
   'CREATE INDEX ON t USING rtreebulk (geom DESC)',
   'CREATE INDEX ON t USING rtreebulk (geom spgist_geometry_ops_2d)',

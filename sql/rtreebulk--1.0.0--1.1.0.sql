@@ -39,3 +39,45 @@ END $$;
 CREATE FUNCTION @extschema@.rtree_extent(idx regclass) RETURNS box2d
 AS 'MODULE_PATHNAME' LANGUAGE c STRICT;
 COMMENT ON FUNCTION @extschema@.rtree_extent IS 'the box around all entries of an rtreebulk index';
+
+-- The classes of the keys beside the spatial one. The types of one family compare with each other.
+
+DO $$
+DECLARE
+  schema regnamespace := (SELECT extnamespace FROM pg_extension WHERE extname = 'rtreebulk');
+  family text;
+  types text[];
+  operators text[];
+  own text;
+  other text;
+  members text;
+  equality CONSTANT text[] := '{18 =, 19 <>}';
+  ordering CONSTANT text[] := equality || '{20 <, 21 <=, 22 >, 23 >=}';
+BEGIN
+  FOR family, types, operators IN VALUES
+    ('integer', '{int2, int4, int8}'::text[], ordering),
+    ('float', '{float4, float8}', ordering),
+    ('datetime', '{date, timestamp, timestamptz}', ordering),
+    ('numeric', '{numeric}', ordering),
+    ('bool', '{bool}', ordering),
+    ('uuid', '{uuid}', ordering),
+    ('enum', '{anyenum}', ordering),
+    ('text', '{text}', equality),
+    ('bpchar', '{bpchar}', equality),
+    ('range', '{anyrange}', equality || '{3 &&, 7 @>, 8 <@, "16 @> (anyrange, anyelement)"}')
+  LOOP
+    family := format('%s.rtreebulk_%s_ops', schema, family);
+    EXECUTE format('CREATE OPERATOR FAMILY %s USING rtreebulk', family);
+    FOREACH own IN ARRAY types LOOP
+      EXECUTE format('CREATE OPERATOR CLASS %s.rtreebulk_%s_ops DEFAULT FOR TYPE pg_catalog.%s
+                      USING rtreebulk FAMILY %s AS OPERATOR %s',
+                     schema, replace(own, 'any', ''), own, family,
+                     array_to_string(operators, ', OPERATOR '));
+      FOREACH other IN ARRAY array_remove(types, own) LOOP
+        SELECT string_agg(format('OPERATOR %s (pg_catalog.%s, pg_catalog.%s)', operator, own, other), ', ')
+        INTO members FROM unnest(operators) operator;
+        EXECUTE format('ALTER OPERATOR FAMILY %s USING rtreebulk ADD %s', family, members);
+      END LOOP;
+    END LOOP;
+  END LOOP;
+END $$;

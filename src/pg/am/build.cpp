@@ -95,7 +95,7 @@ IndexBuildResult Participant<D>::collect(IndexInfo* info, BlockQueue& blocks,
   for (;;) {
     const auto page = call_server([&] { return reader->next(); });
     if (page.empty()) return {reader->live_rows(), static_cast<double>(rows_)};
-    for (const HeapReader::Value& value : page) add(&value.datum, &value.isnull, value.tid);
+    for (const HeapReader::Value& value : page) add(value.datums, value.nulls, value.tid);
   }
 }
 

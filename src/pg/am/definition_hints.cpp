@@ -15,14 +15,14 @@ struct Hint {
   const char* way_out;
 };
 
-constexpr std::array<Hint, 6> kHints{{
+constexpr std::array<Hint, 5> kHints{{
     {"unique indexes",
      "Use a B-tree to forbid equal values, or EXCLUDE USING rtreebulk (... WITH &&) to forbid "
      "boxes that overlap."},
-    {"multicolumn indexes",
-     "Index the spatial column alone; the planner can combine that index with others. An exclusion "
-     "constraint on several columns needs GiST."},
-    {"included columns", "Index the spatial column alone."},
+    {"has no default operator class",
+     "Beside one geometry or geography, keys can be numbers, booleans, dates, timestamps, UUIDs, "
+     "enums, texts and ranges. Index an expression of such a type, or use GiST. If the type "
+     "is listed here, run ALTER EXTENSION rtreebulk UPDATE."},
     {"ASC/DESC options", "Leave the order out. Use ORDER BY ... <-> ... in the query."},
     {"NULLS FIRST/LAST options", "Leave the order out."},
     {"does not exist for access method",

@@ -10,6 +10,8 @@ RTREEBULK_SQL_FUNCTION(rtreebulk_handler) {
   IndexAmRoutine* routine = makeNode(IndexAmRoutine);
   routine->amsupport = pg::kCompressProc;
   routine->amcanorderbyop = true;
+  routine->amcanmulticol = true;
+  routine->amcaninclude = true;
   routine->amoptionalkey = true;
   routine->amsearchnulls = true;
   routine->amclusterable = true;

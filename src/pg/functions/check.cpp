@@ -26,9 +26,11 @@ constexpr uint64_t kSignBit = uint64_t{1} << 63;
 
 template <int D>
 void put_mark(Tuplesortstate* sort, Shelf shelf, const Entry<D>& entry, Side side) {
-  const uint32_t hash =
-      hash_bytes(reinterpret_cast<const unsigned char*>(&entry.box), sizeof entry.box) +
-      number(shelf);
+  const auto hash_of = [](const auto& bytes) {
+    return hash_bytes(reinterpret_cast<const unsigned char*>(&bytes), sizeof bytes);
+  };
+  uint32_t hash = hash_of(entry.box) + number(shelf);
+  if constexpr (D == kWide) hash += hash_of(entry.cargo);
   const uint64_t mark =
       static_cast<uint64_t>(entry.tid) << 16 | (hash & 0x7FFF) << 1 | static_cast<uint64_t>(side);
   tuplesort_putdatum(sort, UInt64GetDatum(mark ^ kSignBit), false);

@@ -35,7 +35,7 @@ FormData_pg_opclass catalog_entry_of(Oid operator_class) {
 
 // Our class for the column, or invalid. Any but GiST's default one must have a namesake.
 Oid class_for(const IndexElem* column, Oid type, Oid method) {
-  if (!OidIsValid(type) || column->opclassopts != NIL || column->ordering != SORTBY_DEFAULT ||
+  if (column->opclassopts != NIL || column->ordering != SORTBY_DEFAULT ||
       column->nulls_ordering != SORTBY_NULLS_DEFAULT) {
     return InvalidOid;
   }
@@ -60,23 +60,29 @@ bool has_common_options(const IndexStmt* gist) {
 
 IndexStmt* counterpart_of(const IndexStmt* gist, Oid table, Oid method, const char* text) {
   const int count = list_length(gist->indexParams);
-  if (gist->unique || count > 1 || gist->indexIncludingParams != NIL || !has_common_options(gist))
-    return nullptr;
+  const int total = count + list_length(gist->indexIncludingParams);
+  if (gist->unique || total > INDEX_MAX_KEYS || !has_common_options(gist)) return nullptr;
   const IndexStmt* analyzed =
       transformIndexStmt(table, static_cast<IndexStmt*>(copyObjectImpl(gist)), text);
   auto* ours = static_cast<IndexStmt*>(copyObjectImpl(gist));
   std::array<Oid, INDEX_MAX_KEYS> families{};
   std::array<Oid, INDEX_MAX_KEYS> types{};
-  for (int i = 0; i < count; ++i) {
-    const auto* column = static_cast<IndexElem*>(list_nth(analyzed->indexParams, i));
-    const Oid operator_class = class_for(column, type_of(column, table), method);
+  const List* elements = list_concat_copy(analyzed->indexParams, analyzed->indexIncludingParams);
+  TupleDesc columns = CreateTemplateTupleDesc(total);
+  for (int i = 0; i < total; ++i) {
+    const auto* column = static_cast<IndexElem*>(list_nth(elements, i));
+    const Oid type = type_of(column, table);
+    if (!OidIsValid(type)) return nullptr;
+    TupleDescInitEntry(columns, static_cast<AttrNumber>(i + 1), nullptr, type, -1, 0);
+    if (i >= count) continue;
+    const Oid operator_class = class_for(column, type, method);
     if (!OidIsValid(operator_class)) return nullptr;
     const FormData_pg_opclass form = catalog_entry_of(operator_class);
     families[i] = form.opcfamily;
     types[i] = form.opcintype;
     if (form.opcdefault) static_cast<IndexElem*>(list_nth(ours->indexParams, i))->opclass = NIL;
   }
-  if (find_place(families.data(), types.data(), count) == count) return nullptr;
+  if (!can_describe(columns, std::span(families).first(count), types.data())) return nullptr;
   ours->accessMethod = get_am_name(method);
   return ours;
 }

@@ -52,12 +52,19 @@ void reject_hidden_rows(Relation table, Snapshot snapshot, TableRows& rows,
   SPI_finish();
 }
 
+// The list has one for each key that is not a column.
+Expr* expression_of_place(const OpenIndex& opened) {
+  const AttrNumber* columns = opened.index->rd_index->indkey.values;
+  const auto earlier = std::count(columns, columns + opened.shape.place, 0);
+  return static_cast<Expr*>(list_nth(stored_expressions(opened.index), static_cast<int>(earlier)));
+}
+
 // Computes the keys of an expression index from the table's first columns.
 class KeyExpression {
  public:
   explicit KeyExpression(const OpenIndex& opened)
       : table_(opened.table),
-        expression_(static_cast<Expr*>(linitial(stored_expressions(opened.index)))),
+        expression_(expression_of_place(opened)),
         context_(CreateStandaloneExprContext()) {
     // A copy of the layout needs no release.
     context_->ecxt_scantuple =

@@ -1,5 +1,6 @@
 #include "pg/move/carry.h"
 
+#include <array>
 #include <optional>
 
 #include "pg/batch/pending.h"
@@ -16,17 +17,30 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
+// Whether the source's index holds the very entries that the target's needs.
+bool have_same_entries(const Move& move) {
+  const Shape& source = move.source.shape;
+  const Shape& target = move.target.shape;
+  if (!has_plain_columns(move.source) || source.place != target.place ||
+      !std::ranges::equal(source.others(), target.others())) {
+    return false;
+  }
+  for (int i = 0; i < target.columns; ++i) {
+    const AttrNumber column = move.target.index->rd_index->indkey.values[i];
+    if (move.columns.sources[column - 1] != move.source.index->rd_index->indkey.values[i])
+      return false;
+  }
+  return true;
+}
+
 // Null if the index's entries must come from the executor, which evaluates its expression and its
 // predicate and checks its constraint.
 template <int D>
 std::unique_ptr<Receiver<D>> receiver_for(const Move& move, bool takes_all) {
   const size_t memory = kilobytes(maintenance_work_mem) / 8 * 5;
-  const AttrNumber column = whole_column_of(move.target);
-  if (column == 0 || move.target.index->rd_index->indisexclusion) return nullptr;
-  const AttrNumber filled_from = move.columns.sources[column - 1];
-  if (takes_all && filled_from != 0 && filled_from == whole_column_of(move.source)) {
-    return merging_receiver<D>(move, memory);
-  }
+  if (!has_plain_columns(move.target) || move.target.index->rd_index->indisexclusion)
+    return nullptr;
+  if (takes_all && have_same_entries(move)) return merging_receiver<D>(move, memory);
   return migrating_receiver<D>(move, memory);
 }
 
@@ -60,13 +74,20 @@ class BulkMove {
  private:
   void hand_over(std::span<const RowMover::Moved> batch) {
     Relation index = move_.target.index;
-    const int column = index->rd_index->indkey.values[0];
+    const std::span<const AttrNumber> columns(index->rd_index->indkey.values,
+                                              move_.target.shape.columns);
+    const int last = std::ranges::max(columns);
     call_server([&] {
-      for (const RowMover::Moved& moved : batch) slot_getsomeattrs(moved.row, column);
+      for (const RowMover::Moved& moved : batch) slot_getsomeattrs(moved.row, last);
     });
+    std::array<Datum, INDEX_MAX_KEYS> values{};
+    std::array<bool, INDEX_MAX_KEYS> nulls{};
     for (const auto& [indexed_as, slot] : batch) {
-      const Row<D> row = row_of<D>(index, &slot->tts_values[column - 1],
-                                   &slot->tts_isnull[column - 1], slot->tts_tid);
+      for (size_t i = 0; i < columns.size(); ++i) {
+        values[i] = slot->tts_values[columns[i] - 1];
+        nulls[i] = slot->tts_isnull[columns[i] - 1];
+      }
+      const Row<D> row = row_of<D>(index, values.data(), nulls.data(), slot->tts_tid);
       if (row.shelf == Shelf::kRegular) {
         receiver_->take(indexed_as, row.entry);
       } else {

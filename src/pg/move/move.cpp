@@ -144,9 +144,8 @@ Datum end_move(const Move& move, const MoveCounts& counts, FunctionCallInfo fcin
   return result_row(fcinfo, values);
 }
 
-AttrNumber whole_column_of(const OpenIndex& opened) {
-  if (stored_predicate(opened.index) != NIL) return 0;
-  return place_column_of(opened.index);
+bool has_plain_columns(const OpenIndex& opened) {
+  return stored_predicate(opened.index) == NIL && stored_expressions(opened.index) == NIL;
 }
 
 }  // namespace rtreebulk::pg

@@ -34,7 +34,7 @@ Move begin_move(const char* function, Oid source_index, Oid target_index, bool k
 // Returns the function's result.
 Datum end_move(const Move& move, const MoveCounts& counts, FunctionCallInfo fcinfo);
 
-// The table's column that the index has as its key for every row, or else zero.
-AttrNumber whole_column_of(const OpenIndex& opened);
+// Whether the index has neither an expression nor a predicate.
+bool has_plain_columns(const OpenIndex& opened);
 
 }  // namespace rtreebulk::pg

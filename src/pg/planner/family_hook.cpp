@@ -14,6 +14,7 @@ extern "C" {
 #include "catalog/pg_am.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_opfamily.h"
+#include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "nodes/pathnodes.h"
 #include "optimizer/plancat.h"
@@ -73,12 +74,24 @@ bool uses_extra_operator(Node* node, void* context) {
   return compat::walk_expression(node, uses_extra_operator, context);
 }
 
+void show_family(IndexOptInfo* index, int column, Oid family) {
+  auto* shown = static_cast<Oid*>(palloc(index->nkeycolumns * sizeof(Oid)));
+  std::copy_n(index->opfamily, index->nkeycolumns, shown);
+  shown[column] = family;
+  index->opfamily = shown;
+}
+
 void get_relation_info(PlannerInfo* root, Oid table, bool is_parent, RelOptInfo* rel) {
   if (next_hook != nullptr) next_hook(root, table, is_parent, rel);
   const int count = list_length(rel->indexlist);
   for (int i = 0; i < count; ++i) {
     auto* index = static_cast<IndexOptInfo*>(list_nth(rel->indexlist, i));
     if (!is_rtreebulk(index)) continue;
+    // The planner turns "flag = true" into "flag". PostgreSQL 15 makes an index condition of that
+    // only for its own families, and ours holds all the operators of the B-tree's.
+    for (int column = 0; column < index->nkeycolumns; ++column) {
+      if (index->opcintype[column] == BOOLOID) show_family(index, column, BOOL_BTREE_FAM_OID);
+    }
     const Place place = place_of(index);
     Families families{place.family, gist_family_for(place.flavor, place.type)};
     if (!OidIsValid(families.gist) || !has_all_operators_of(families.ours, families.gist)) continue;
@@ -87,10 +100,7 @@ void get_relation_info(PlannerInfo* root, Oid table, bool is_parent, RelOptInfo*
       *as_it_is = *index;
       rel->indexlist = lappend(rel->indexlist, as_it_is);
     }
-    auto* shown = static_cast<Oid*>(palloc(index->nkeycolumns * sizeof(Oid)));
-    std::copy_n(index->opfamily, index->nkeycolumns, shown);
-    shown[place.column] = families.gist;
-    index->opfamily = shown;
+    show_family(index, place.column, families.gist);
   }
 }
 

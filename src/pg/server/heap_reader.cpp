@@ -37,7 +37,7 @@ bool BlockQueue::take(BlockNumber& first, BlockNumber& end) {
 
 bool HeapReader::serves(Relation heap, const IndexInfo* info) {
   return heap->rd_tableam == GetHeapamTableAmRoutine() && !info->ii_Concurrent &&
-         info->ii_IndexAttrNumbers[0] > 0 && info->ii_Predicate == NIL;
+         info->ii_Expressions == NIL && info->ii_Predicate == NIL;
 }
 
 HeapReader::HeapReader(Relation heap, Relation index, IndexInfo* info, BlockQueue& blocks,
@@ -53,6 +53,11 @@ HeapReader::HeapReader(Relation heap, Relation index, IndexInfo* info, BlockQueu
       strategy_(blocks.total() > static_cast<BlockNumber>(NBuffers) / 4
                     ? GetAccessStrategy(BAS_BULKREAD)
                     : nullptr) {
+  const size_t width = info->ii_NumIndexAttrs;
+  auto* datums = static_cast<Datum*>(palloc(values_.size() * width * sizeof(Datum)));
+  auto* nulls = static_cast<bool*>(palloc(values_.size() * width));
+  for (size_t i = 0; i < values_.size(); ++i)
+    values_[i] = {datums + i * width, nulls + i * width, {}};
   pgstat_count_heap_scan(heap);
   pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_TOTAL, blocks.total());
 }
@@ -79,7 +84,7 @@ std::span<const HeapReader::Value> HeapReader::next() {
     ++block_;
     if (count_ == 0) continue;
     live_rows_ += static_cast<double>(count_);
-    extract_column();
+    extract_columns();
     return {values_.data(), count_};
   }
 }
@@ -109,12 +114,14 @@ bool HeapReader::choose_rows() {
 }
 
 // The pin keeps the rows in place.
-void HeapReader::extract_column() {
+void HeapReader::extract_columns() {
   Page page = BufferGetPage(buffer_);
-  const int column = info_->ii_IndexAttrNumbers[0];
   for (Value& value : std::span(values_).first(count_)) {
     HeapTupleData row = row_at(page, value.tid, heap_);
-    value.datum = heap_getattr(&row, column, RelationGetDescr(heap_), &value.isnull);
+    for (int i = 0; i < info_->ii_NumIndexAttrs; ++i) {
+      value.datums[i] = heap_getattr(&row, info_->ii_IndexAttrNumbers[i], RelationGetDescr(heap_),
+                                     &value.nulls[i]);
+    }
   }
 }
 

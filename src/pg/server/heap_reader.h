@@ -1,4 +1,4 @@
-// Reads a column of a heap for a build, a page at a time.
+// Reads the indexed columns of a heap for a build, a page at a time.
 //
 // The server's build scan takes a lock, fills a slot and resets a memory context for each row,
 // which costs more than all the rest of a build. This one judges a page's rows under one lock, and
@@ -36,12 +36,12 @@ class BlockQueue {
 class HeapReader {
  public:
   struct Value {
-    Datum datum;
+    Datum* datums;  // One for each of the index's columns.
+    bool* nulls;
     ItemPointerData tid;
-    bool isnull;
   };
 
-  // Whether the index has every row's plain column, and writers are locked out.
+  // Whether the index has every row's plain columns, and writers are locked out.
   static bool serves(Relation heap, const IndexInfo* info);
 
   // Rows on the pages that are left to the server go to `callback`.
@@ -55,7 +55,7 @@ class HeapReader {
 
  private:
   bool choose_rows();
-  void extract_column();
+  void extract_columns();
 
   Relation heap_;
   Relation index_;
