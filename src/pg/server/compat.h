@@ -144,6 +144,15 @@ Bitmapset* unpruned_plans(PruneState* pruning) {
 #endif
 }
 
+// The caller includes parser/parse_node.h.
+template <class Parser>
+void take_range_table(Query* query, const Parser* parser) {
+  query->rtable = parser->p_rtable;
+#if PG_VERSION_NUM >= 160000
+  query->rteperminfos = parser->p_rteperminfos;
+#endif
+}
+
 inline void vacuum_delay() {
 #if PG_VERSION_NUM >= 180000
   vacuum_delay_point(false);
