@@ -106,7 +106,10 @@ template <int D>
 std::vector<Entry<D>> draw_entries(Random& random, Shape shape, size_t count, uint64_t first_row) {
   BoxSource<D> source(random, shape);
   std::vector<Entry<D>> entries(count);
-  for (Entry<D>& entry : entries) entry = {source.next(), tid_of_row(first_row++)};
+  for (Entry<D>& entry : entries) {
+    entry.box = source.next();
+    entry.tid = tid_of_row(first_row++);
+  }
   return entries;
 }
 

@@ -5,6 +5,7 @@
 #include <cstring>
 #include <deque>
 #include <functional>
+#include <map>
 #include <stdexcept>
 #include <utility>
 #include <vector>
@@ -17,6 +18,8 @@
 namespace rtreebulk::test {
 
 struct InjectedFailure {};
+// There is only one thread, so a lock that is taken would never be given back.
+struct WouldHang {};
 
 class MemoryStore : public PageStore {
  public:
@@ -51,6 +54,20 @@ class MemoryStore : public PageStore {
     }
   }
 
+  void edit(std::span<const Edit> edits) override {
+    before_write();
+    for (const Edit& one : edits) {
+      const BlockNo block{static_cast<uint32_t>(one.page.id)};
+      REQUIRE(holds_exclusively(0, block) || holds_exclusively(1, block));
+      for (const PageEdit::Piece& piece : one.edit->pieces()) {
+        REQUIRE(piece.offset + piece.size <= kPageBytes);
+        std::memcpy(bytes(block).data() + piece.offset, piece.bytes.data(), piece.size);
+      }
+      ++writes;
+      if (on_access) on_access(block, true);
+    }
+  }
+
   PageId write_new(PageImage& image) override {
     before_write();
     while (!free_.empty() && !is_free(bytes(free_.back()).data())) free_.pop_back();
@@ -82,10 +99,24 @@ class MemoryStore : public PageStore {
 
   bool lock_writer(bool wait) override {
     REQUIRE(locks_held == 0);
-    if (writer_locked && wait) throw std::logic_error("waiting for the writer lock would hang");
+    if (writer_locked && wait) throw WouldHang();
     return !std::exchange(writer_locked, true);
   }
   void unlock_writer() noexcept override { writer_locked = false; }
+  bool lock_claim(Claim claim, Access access, bool wait) override {
+    REQUIRE(locks_held == 0);
+    int& holders = claims[claim];
+    if (holders < 0 || (holders > 0 && access == Access::kExclusive)) {
+      if (wait) throw WouldHang();
+      return false;
+    }
+    holders += access == Access::kShared ? 1 : -1;
+    return true;
+  }
+  void unlock_claim(Claim claim, Access /*access*/) noexcept override {
+    const auto held = claims.find(claim);
+    if (--held->second <= 0) claims.erase(held);
+  }
   void check_interrupts() override {
     if (checks_until_interrupt-- == 0) throw InjectedFailure();
   }
@@ -100,6 +131,7 @@ class MemoryStore : public PageStore {
   uint64_t writes = 0;
   int locks_held = 0;
   bool writer_locked = false;
+  std::map<Claim, int> claims;  // How many share each, or -1 if one holds it alone.
   // If not negative, so many more writes succeed and the next throws InjectedFailure.
   int64_t writes_until_failure = -1;
   // Likewise for page locks and checks for interrupts.

@@ -82,7 +82,7 @@ size_t check_nearest(NearestScan<D>& scan, const std::vector<Entry<D>>& rows, Ra
   for (const Entry<D>& entry : rows) {
     if (!filter.passes(entry.box)) continue;
     const Neighbour* at =
-        std::lower_bound(end - found.size(), end, Neighbour{entry.tid, 0}, by_tid);
+        std::lower_bound(end - found.size(), end, Neighbour{entry.tid, 0, {}}, by_tid);
     REQUIRE(at != end && at->tid == entry.tid);
     REQUIRE(is_close_lower_bound(at->distance, origin, entry.box));
     ++hits;
@@ -242,7 +242,7 @@ Census<D> Model<D>::census() {
 template <int D>
 Totals Model<D>::check() {
   REQUIRE(store.locks_held == 0);
-  REQUIRE(!store.writer_locked);
+  REQUIRE(!store.writer_locked && store.claims.empty());
   const Totals totals = survey(tree);
   const Census<D> found = census();
   for (size_t shelf = 0; shelf < rows.size(); ++shelf) {

@@ -47,8 +47,12 @@ void write_beside(Model<D>& model, Random& random) {
   const Shelf shelf = random.one_in(4) ? random.pick(kShelves) : Shelf::kRegular;
   const size_t count =
       random.magnitude(model.tree.least_leaf_capacity() * (model.store.writer_locked ? 1 : 8));
-  model.insert(model.draw(random, random.pick(kShapes), count, shelf), random.pick(kStrategies),
-               shelf);
+  try {
+    model.insert(model.draw(random, random.pick(kShapes), count, shelf), random.pick(kStrategies),
+                 shelf);
+  } catch (const WouldHang&) {
+    REQUIRE(!model.store.claims.empty());  // It has met a node that the other writer is rewriting.
+  }
 }
 
 PROPERTY(BulkDelete, EndsAndMissesNothingThoughEntriesMoveAtEveryPause, 10, 300) {

@@ -17,6 +17,14 @@ class CorruptIndex : public std::runtime_error {
   BlockNo block_;
 };
 
+// A link leads to a page that has been freed. That is damage only if the link is up to date, as it
+// is under the writer lock.
+class LostPage : public CorruptIndex {
+ public:
+  explicit LostPage(BlockNo block)
+      : CorruptIndex(block, "A link leads to a free or reused page.") {}
+};
+
 // The index was written in a format version that this build does not know.
 class UnknownFormat : public std::runtime_error {
  public:

@@ -230,6 +230,7 @@ class PageView {
   PageView(const std::byte* bytes, BlockNo block);
 
   [[nodiscard]] const std::byte* bytes() const { return bytes_; }
+  [[nodiscard]] const Layout<D>& layout() const { return layout_; }
   [[nodiscard]] PageKind kind() const { return layout_.kind; }
   [[nodiscard]] Level level() const { return level_; }
   [[nodiscard]] size_t size() const { return count_; }

@@ -7,13 +7,27 @@
 
 #include "rtreebulk/base/entry.h"
 #include "rtreebulk/storage/page.h"
+#include "rtreebulk/storage/page_edit.h"
 
 namespace rtreebulk {
 
 enum class Access : uint8_t { kShared, kExclusive };
 
-// Any call but unlock() and unlock_writer() may throw. Writes become durable in the order of the
-// calls, and each is atomic.
+// The name of a lock between writers that work outside the writer lock. None is waited for under
+// the writer lock, and none but the staging claim is held while waiting for another.
+struct Claim {
+  enum class Kind : uint8_t { kStaging, kInbox, kNode };
+  Kind kind;
+  uint32_t key;
+
+  auto operator<=>(const Claim&) const = default;
+};
+// Shared by the writers that have pages under way outside the writer lock. Whoever holds it alone
+// knows that there are no such pages, and that nobody is copying a leaf.
+inline constexpr Claim kStagingClaim{Claim::Kind::kStaging, 0};
+
+// Any call but those that unlock may throw. Writes become durable in the order of the calls, and
+// each is atomic.
 class PageStore {
  public:
   struct Handle {
@@ -24,6 +38,10 @@ class PageStore {
     Handle page;  // Locked exclusively.
     const PageImage* image;
   };
+  struct Edit {
+    Handle page;  // Locked exclusively.
+    const PageEdit* edit;
+  };
 
   virtual ~PageStore() = default;
 
@@ -32,9 +50,12 @@ class PageStore {
   virtual void unlock(Handle page) noexcept = 0;
   // Replaces up to four pages at once. Each keeps its stamp.
   virtual void overwrite(std::span<const Change> changes) = 0;
+  // Changes a few bytes of one or two pages at once.
+  virtual void edit(std::span<const Edit> edits) = 0;
 
   // Stores `image` in a free or new block, under the block's next stamp. Outside a build, the
-  // caller holds the writer lock or the metapage's exclusive lock until it has linked the page.
+  // caller holds the writer lock, the staging claim or the metapage's exclusive lock until it has
+  // linked the page.
   virtual PageId write_new(PageImage& image) = 0;
   // Frees pages that no link leads to any more. One that has moved on to another stamp is left.
   virtual void release(std::span<const PageId> pages) = 0;
@@ -45,6 +66,8 @@ class PageStore {
   // One writer at a time restructures the index. Readers ignore this lock.
   virtual bool lock_writer(bool wait) = 0;
   virtual void unlock_writer() noexcept = 0;
+  virtual bool lock_claim(Claim claim, Access access, bool wait) = 0;
+  virtual void unlock_claim(Claim claim, Access access) noexcept = 0;
   // Whether a long task that holds the lock should end its step as soon as it has made progress.
   virtual bool should_yield() { return true; }
 
@@ -71,6 +94,10 @@ class LockedPage {
     const PageStore::Change change{handle_, &image};
     store_.overwrite({&change, 1});
   }
+  void edit(const PageEdit& edit) const {
+    const PageStore::Edit one{handle_, &edit};
+    store_.edit({&one, 1});
+  }
 
  private:
   PageStore& store_;
@@ -94,5 +121,35 @@ class WriterLock {
   PageStore& store_;
   bool held_;
 };
+
+inline bool writer_lock_is_free(PageStore& store) { return WriterLock(store, false).held(); }
+
+class ClaimLock {
+ public:
+  ClaimLock(PageStore& store, Claim claim, Access access, bool wait = true)
+      : store_(store),
+        claim_(claim),
+        access_(access),
+        held_(store.lock_claim(claim, access, wait)) {}
+  ~ClaimLock() {
+    if (held_) store_.unlock_claim(claim_, access_);
+  }
+  ClaimLock(const ClaimLock&) = delete;
+  ClaimLock& operator=(const ClaimLock&) = delete;
+
+  [[nodiscard]] bool held() const { return held_; }
+  [[nodiscard]] Claim claim() const { return claim_; }
+
+ private:
+  PageStore& store_;
+  Claim claim_;
+  Access access_;
+  bool held_;
+};
+
+// Returns after a moment at which nobody held the claim.
+inline void wait_for(PageStore& store, Claim claim) {
+  const ClaimLock lock(store, claim, Access::kExclusive);
+}
 
 }  // namespace rtreebulk

@@ -62,6 +62,19 @@ class Tree {
   [[nodiscard]] PageStore& store() const { return store_; }
   [[nodiscard]] const Limits& limits() const { return limits_; }
 
+  // The same tree, but with the ids of its new pages appended to `written`.
+  [[nodiscard]] Tree noting_writes(std::vector<PageId>& written) const {
+    Tree tree = *this;
+    tree.written_ = &written;
+    return tree;
+  }
+  // The same tree, but with a fillfactor of 100.
+  [[nodiscard]] Tree dense() const {
+    Tree tree = *this;
+    tree.limits_.fillfactor = 100;
+    return tree;
+  }
+
   [[nodiscard]] Meta<D> read_meta() const;
   // Applies change(Meta&) to the metapage in one atomic write.
   template <class Change>
@@ -78,7 +91,7 @@ class Tree {
   // Append the items of the page that `link` leads to.
   void read(const Link<D>& link, std::vector<Entry<D>>& out) const;
   void read(const Link<D>& link, std::vector<Link<D>>& out) const;
-  // As follow(), but a freed page is an error.
+  // As follow(), but throws LostPage for a freed page.
   static PageView<D> expect(const Link<D>& link, const std::byte* page);
 
   // Write one new page with the items in their order. No link leads to it yet. write_leaf() gives
@@ -95,8 +108,11 @@ class Tree {
   }
 
  private:
+  PageId write_new(PageImage& image);
+
   PageStore& store_;
   Limits limits_;
+  std::vector<PageId>* written_ = nullptr;
 };
 
 }  // namespace rtreebulk

@@ -52,8 +52,6 @@ class BufferedInsertion {
   bool empty_subtree(InnerNode<D>& node, uint64_t& twigs);
   void fill_leaves(InnerNode<D>& twig, std::span<Entry<D>> entries, std::vector<Entry<D>> more);
   [[nodiscard]] uint64_t capacity(const InnerNode<D>& node) const;
-  [[nodiscard]] bool is_concentrated(const InnerNode<D>& node,
-                                     std::span<const Entry<D>> entries) const;
 
   Draft<D>& draft_;
   Laziness laziness_;

@@ -30,6 +30,34 @@ struct InnerNode {
   }
   // Sorts a page's links into children and buffer.
   void assign(std::span<const Link<D>> links);
+  void read(const Tree<D>& tree, const Link<D>& link);
+  // A lone leaf appears as a twig with one child.
+  void read_as_root(const Tree<D>& tree, const Link<D>& top);
+};
+
+// What it takes to replace pages of entries, with or without the writer lock.
+template <int D>
+class Rewriter {
+ public:
+  explicit Rewriter(Tree<D>& tree) : tree_(tree), packer_(tree) {}
+  Rewriter(const Rewriter&) = delete;
+  Rewriter& operator=(const Rewriter&) = delete;
+
+  [[nodiscard]] Tree<D>& tree() const { return tree_; }
+  [[nodiscard]] Packer<D>& packer() { return packer_; }
+  // Has a wide tree's columns weighed by what lies under its root.
+  void weigh_by(const InnerNode<D>& root);
+
+  // A draft frees the page after its next publication. The caller removes the link to it.
+  void retire(PageId page) { retired_.push_back(page); }
+  void retire(const Link<D>& link) { retire(link.page); }
+  // Appends the entries of the last pages of a node's buffer to `out`, and removes those pages.
+  void take_buffer(InnerNode<D>& node, std::vector<Entry<D>>& out, size_t pages = SIZE_MAX);
+
+ protected:
+  Tree<D>& tree_;
+  Packer<D> packer_;
+  std::vector<PageId> retired_;
 };
 
 // What a draft has done, for experiments and tests. The copies of open nodes that an early
@@ -40,16 +68,12 @@ struct DraftCounts {
 };
 
 template <int D>
-class Draft {
+class Draft : public Rewriter<D> {
  public:
   using Links = std::vector<Link<D>>;
 
   Draft(Tree<D>& tree, Shelf shelf);
-  Draft(const Draft&) = delete;
-  Draft& operator=(const Draft&) = delete;
 
-  [[nodiscard]] Tree<D>& tree() const { return tree_; }
-  [[nodiscard]] Packer<D>& packer() { return packer_; }
   [[nodiscard]] const DraftCounts& counts() const { return counts_; }
 
   // Always an inner node: an empty tree or a lone leaf appears as a twig with no or one child.
@@ -68,12 +92,10 @@ class Draft {
     return close(parent);
   }
 
-  // The page is freed after the next publication. The caller removes the link to it.
-  void retire(const Link<D>& link) { retired_.push_back(link.page); }
-  // Appends the entries of a node's buffer to `out` and leaves the buffer empty.
-  void take_buffer(InnerNode<D>& node, std::vector<Entry<D>>& out);
   // Appends the entries of this shelf's inbox to `out`. The next publication removes them there.
   void take_inbox(std::vector<Entry<D>>& out);
+  // Has the next publication remove sealed pages from the inbox. False if one is no longer there.
+  bool drop_from_inbox(std::span<const Link<D>> pages);
 
   // Makes all edits so far visible. Call it when no node but the root is open.
   void publish();
@@ -84,6 +106,10 @@ class Draft {
   void on_publish(std::function<void()> call) { on_publish_ = std::move(call); }
 
  private:
+  using Rewriter<D>::tree_;
+  using Rewriter<D>::packer_;
+  using Rewriter<D>::retired_;
+
   struct OpenNode {
     InnerNode<D>* node;
     size_t index;               // In its parent.
@@ -98,12 +124,9 @@ class Draft {
   Links split_with_buffer(InnerNode<D>& node, const std::vector<std::span<Link<D>>>& parts);
   std::optional<Link<D>> store_root(Links children);
 
-  Tree<D>& tree_;
   Shelf shelf_;
-  Packer<D> packer_;
   InnerNode<D> root_;
   std::vector<OpenNode> path_;
-  std::vector<PageId> retired_;
   std::vector<PageId> taken_inbox_;
   std::function<void()> on_publish_;
   DraftCounts counts_;

@@ -70,7 +70,7 @@ Meta<D> Tree<D>::read_meta() const {
 template <int D>
 PageView<D> Tree<D>::expect(const Link<D>& link, const std::byte* page) {
   const std::optional<PageView<D>> view = follow(link, page);
-  if (!view) throw CorruptIndex(link.page.block, "A link leads to a free or reused page.");
+  if (!view) throw LostPage(link.page.block);
   return *view;
 }
 
@@ -85,11 +85,18 @@ void Tree<D>::read(const Link<D>& link, std::vector<Link<D>>& out) const {
 }
 
 template <int D>
+PageId Tree<D>::write_new(PageImage& image) {
+  const PageId page = store_.write_new(image);
+  if (written_ != nullptr) written_->push_back(page);
+  return page;
+}
+
+template <int D>
 std::optional<Link<D>> Tree<D>::write_leaf(std::span<const Entry<D>> entries) {
   PageImage image;
   if (entries.size() > limits_.leaf_entries || !encode_entries(entries, image)) return std::nullopt;
   return Link<D>{.box = bounds_of(entries),
-                 .page = store_.write_new(image),
+                 .page = write_new(image),
                  .weight = static_cast<uint32_t>(entries.size()),
                  .level = kLeafLevel};
 }
@@ -100,7 +107,7 @@ Link<D> Tree<D>::write_node(Level level, std::span<const Link<D>> links) {
   encode_links(PageKind::kInner, level, links, image);
   const uint64_t heaviest = std::numeric_limits<uint32_t>::max();
   return {.box = bounds_of(links),
-          .page = store_.write_new(image),
+          .page = write_new(image),
           .weight = static_cast<uint32_t>(std::min(weight_of(links), heaviest)),
           .level = level,
           .has_buffered = std::ranges::any_of(links, [](const Link<D>& link) {

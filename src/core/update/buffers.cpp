@@ -4,6 +4,7 @@
 
 #include "core/base/router.h"
 #include "core/update/repack.h"
+#include "core/update/tiers.h"
 
 namespace rtreebulk {
 namespace {
@@ -11,7 +12,6 @@ namespace {
 // A tier is merged with the next older one unless that is this many times larger. More would
 // rewrite entries more often, and less would leave more tiers for scans to read.
 constexpr uint64_t kTierRatio = 3;
-constexpr uint8_t kMaxTier = 15;
 
 }  // namespace
 
@@ -43,22 +43,12 @@ uint64_t BufferedInsertion<D>::capacity(const InnerNode<D>& node) const {
 }
 
 template <int D>
-bool BufferedInsertion<D>::is_concentrated(const InnerNode<D>& node,
-                                           std::span<const Entry<D>> entries) const {
-  const Box<D> bounds = bounds_of(entries);
-  const auto met = static_cast<size_t>(std::ranges::count_if(
-      node.children, [&](const Link<D>& child) { return child.box.overlaps(bounds); }));
-  if (node.level != kTwigLevel) return met <= 3 && met * 4 <= node.children.size();
-  return met <= 1 + 2 * entries.size() / draft_.tree().least_leaf_capacity();
-}
-
-template <int D>
 void BufferedInsertion<D>::push(InnerNode<D>& node, std::span<Entry<D>> entries, Source source) {
   const uint64_t full = capacity(node);
   const uint64_t total = weight_of(node.buffer) + entries.size();
   const bool may_wait = source == Source::kBuffer && allowance_ <= 0 && node.level == kTwigLevel;
   const bool skips = laziness_ == Laziness::kWhenSpread && entries.size() <= full &&
-                     is_concentrated(node, entries);
+                     is_concentrated<D>(draft_.tree(), node, entries);
 
   if (node.level != kTwigLevel && (skips || (total > full && entries.size() * 2 >= full))) {
     route(node, entries, source);
@@ -108,34 +98,13 @@ void BufferedInsertion<D>::fill_leaves(InnerNode<D>& twig, std::span<Entry<D>> e
 
 template <int D>
 void BufferedInsertion<D>::add_tier(InnerNode<D>& node, std::span<Entry<D>> entries) {
-  std::vector<Link<D>>& buffer = node.buffer;
   std::vector<Entry<D>> merged(entries.begin(), entries.end());
-  while (!buffer.empty()) {
-    const uint8_t tier = buffer.back().tier;
-    size_t first = buffer.size();
-    while (first > 0 && buffer[first - 1].tier == tier) --first;
-    const auto newest = std::span(buffer).subspan(first);
-    if (newest.size() > 1 && weight_of(newest) > kTierRatio * merged.size() && tier < kMaxTier) {
-      break;
-    }
-    for (const Link<D>& page : newest) {
-      draft_.tree().read(page, merged);
-      draft_.retire(page);
-    }
-    buffer.resize(first);
+  while (!node.buffer.empty()) {
+    const std::span<const Link<D>> newest = newest_tier(node.buffer);
+    if (newest.size() > 1 && weight_of(newest) > kTierRatio * merged.size()) break;
+    draft_.take_buffer(node, merged, newest.size());
   }
-  const size_t first = buffer.size();
-  const auto tier = static_cast<uint8_t>(buffer.empty() ? 0 : buffer.back().tier + 1);
-  // Nothing is added to a buffer page later, so the fillfactor would only waste room.
-  Limits limits = draft_.tree().limits();
-  limits.fillfactor = 100;
-  Tree<D> dense(draft_.tree().store(), limits);
-  Packer<D>(dense).pack(merged, kLeafLevel, buffer);
-  for (Link<D>& page : std::span(buffer).subspan(first)) {
-    page.role = Role::kBuffer;
-    page.tier = tier;
-  }
-  node.changed = true;
+  write_tier<D>(draft_, node, merged);
 }
 
 template <int D>

@@ -21,15 +21,6 @@ void replace_child(std::vector<Link<D>>& children, size_t index, const std::vect
   children.insert(children.end(), by.begin() + 1, by.end());
 }
 
-template <int D>
-void read_node(const Tree<D>& tree, const Link<D>& link, InnerNode<D>& node) {
-  std::vector<Link<D>> links;
-  tree.read(link, links);
-  node.level = link.level;
-  node.assign(links);
-  if (node.children.empty()) throw CorruptIndex(link.page.block, "A node has no children.");
-}
-
 // Under a root with few children, a single outlier would stretch a large part of the sample.
 Gauge<kWide> gauge_of(const Tree<kWide>& tree, const InnerNode<kWide>& root) {
   constexpr size_t kFewChildren = 8;
@@ -53,17 +44,48 @@ void InnerNode<D>::assign(std::span<const Link<D>> links) {
 }
 
 template <int D>
-Draft<D>::Draft(Tree<D>& tree, Shelf shelf) : tree_(tree), shelf_(shelf), packer_(tree) {
+void InnerNode<D>::read(const Tree<D>& tree, const Link<D>& link) {
+  std::vector<Link<D>> links;
+  tree.read(link, links);
+  level = link.level;
+  assign(links);
+  if (children.empty()) throw CorruptIndex(link.page.block, "A node has no children.");
+}
+
+template <int D>
+void InnerNode<D>::read_as_root(const Tree<D>& tree, const Link<D>& top) {
+  if (top.level == kLeafLevel) {
+    children.push_back(top);
+  } else {
+    read(tree, top);
+  }
+}
+
+template <int D>
+void Rewriter<D>::weigh_by(const InnerNode<D>& root) {
+  if constexpr (D == kWide) packer_.weigh_by(gauge_of(tree_, root));
+}
+
+template <int D>
+void Rewriter<D>::take_buffer(InnerNode<D>& node, std::vector<Entry<D>>& out, size_t pages) {
+  const auto taken = std::span(node.buffer).last(std::min(pages, node.buffer.size()));
+  for (const Link<D>& page : taken) {
+    tree_.read(page, out);
+    retire(page);
+    node.changed = true;
+  }
+  node.buffer.resize(node.buffer.size() - taken.size());
+}
+
+template <int D>
+Draft<D>::Draft(Tree<D>& tree, Shelf shelf) : Rewriter<D>(tree), shelf_(shelf) {
   path_.push_back({&root_, 0, {}});
   const std::optional<Link<D>> top = tree.read_meta().root(shelf);
   if (!top) return;
-  if (top->level == kLeafLevel) {
-    root_.children.push_back(*top);
-    return;
-  }
-  read_node(tree, *top, root_);
+  root_.read_as_root(tree, *top);
+  if (top->level == kLeafLevel) return;
   path_[0].pages.push_back(top->page);
-  if constexpr (D == kWide) packer_.weigh_by(gauge_of(tree, root_));
+  this->weigh_by(root_);
 }
 
 template <int D>
@@ -79,7 +101,7 @@ void Draft<D>::raise_root(Level level) {
 
 template <int D>
 void Draft<D>::open(InnerNode<D>& parent, size_t index, InnerNode<D>& child) {
-  read_node(tree_, parent.children[index], child);
+  child.read(tree_, parent.children[index]);
   path_.push_back({&child, index, {parent.children[index].page}});
 }
 
@@ -136,7 +158,7 @@ typename Draft<D>::Links Draft<D>::split_with_buffer(InnerNode<D>& node,
   Links targets(parts.size());
   for (size_t i = 0; i < parts.size(); ++i) targets[i].box = bounds_of(parts[i]);
   std::vector<Entry<D>> entries;
-  take_buffer(node, entries);
+  this->take_buffer(node, entries);
   const std::vector<size_t> starts = Router<D>(targets).distribute(std::span(entries));
 
   std::vector<Links> buffers(parts.size());
@@ -188,33 +210,26 @@ std::optional<Link<D>> Draft<D>::store_root(Links children) {
 }
 
 template <int D>
-void Draft<D>::take_buffer(InnerNode<D>& node, std::vector<Entry<D>>& out) {
-  for (const Link<D>& page : node.buffer) {
-    tree_.read(page, out);
-    retire(page);
-    node.changed = true;
-  }
-  node.buffer.clear();
+void Draft<D>::take_inbox(std::vector<Entry<D>>& out) {
+  const Links pages = seal_inbox(tree_, shelf_);
+  for (const Link<D>& page : pages) tree_.read(page, out);
+  drop_from_inbox(pages);
 }
 
 template <int D>
-void Draft<D>::take_inbox(std::vector<Entry<D>>& out) {
-  const auto in_inbox = [&](const Link<D>& link) { return is_inbox_page(link, shelf_); };
-  if (std::ranges::none_of(tree_.read_meta().links, in_inbox)) return;
-  Links pages;
-  tree_.update_meta([&](Meta<D>& meta) {
-    for (Link<D>& link : meta.links) {
-      if (!in_inbox(link)) continue;
-      link.role = Role::kSealedInbox;
-      pages.push_back(link);
-    }
-  });
+bool Draft<D>::drop_from_inbox(std::span<const Link<D>> pages) {
+  if (pages.empty()) return true;
+  const Links tops = tree_.read_meta().links;
+  const auto is_there = [&](const Link<D>& page) {
+    return std::ranges::find(tops, page.page, &Link<D>::page) != tops.end();
+  };
+  if (!std::ranges::all_of(pages, is_there)) return false;
   for (const Link<D>& page : pages) {
-    tree_.read(page, out);
-    retire(page);
+    this->retire(page);
     taken_inbox_.push_back(page.page);
   }
   root_.changed = true;
+  return true;
 }
 
 template <int D>
@@ -248,7 +263,7 @@ void Draft<D>::publish() {
   while (root_.changed && root_.level > kTwigLevel && root_.children.size() == 1 &&
          root_.buffer.empty()) {
     const Link<D> only_child = root_.children[0];
-    read_node(tree_, only_child, root_);
+    root_.read(tree_, only_child);
     path_[0].pages.push_back(only_child.page);
   }
   switch_root();
@@ -264,6 +279,7 @@ void Draft<D>::publish_if_due() {
 
 #define INSTANTIATE(D)          \
   template struct InnerNode<D>; \
+  template class Rewriter<D>;   \
   template class Draft<D>;
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 

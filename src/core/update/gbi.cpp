@@ -4,6 +4,8 @@
 #include <utility>
 
 #include "core/base/router.h"
+#include "core/update/patch.h"
+#include "rtreebulk/base/errors.h"
 #include "rtreebulk/base/sample.h"
 
 namespace rtreebulk {
@@ -89,9 +91,10 @@ void count_within(const Tree<D>& tree, std::span<const Link<D>> links, const Box
 }
 
 template <int D>
-bool holds_at_most(Draft<D>& draft, const Box<D>& area, double entries) {
-  count_within<D>(draft.tree(), draft.root().children, area, entries);
-  count_within<D>(draft.tree(), draft.root().buffer, area, entries);
+bool holds_at_most(const Tree<D>& tree, const InnerNode<D>& root, const Box<D>& area,
+                   double entries) {
+  count_within<D>(tree, root.children, area, entries);
+  count_within<D>(tree, root.buffer, area, entries);
   return entries >= 0;
 }
 
@@ -109,11 +112,15 @@ void insert_small_trees(Draft<D>& draft, InnerNode<D>& node, std::span<Link<D>> 
 
 // A root with few children would stay thin for good, so those are grafted in its place.
 template <int D>
-void graft(Draft<D>& draft, std::span<Entry<D>> cluster) {
-  const Level level = draft.packer().level_within(cluster, cluster.size() * 5 / 2);
+std::vector<Link<D>> pack_small_trees(Packer<D>& packer, std::span<Entry<D>> cluster) {
   std::vector<Link<D>> roots;
-  draft.packer().pack(cluster, level, roots);
-  draft.raise_root(above(level));
+  packer.pack(cluster, packer.level_within(cluster, cluster.size() * 5 / 2), roots);
+  return roots;
+}
+
+template <int D>
+void graft(Draft<D>& draft, std::vector<Link<D>> roots) {
+  draft.raise_root(above(roots[0].level));
   insert_small_trees<D>(draft, draft.root(), roots);
 }
 
@@ -150,27 +157,50 @@ void graft_clusters(Draft<D>& draft, std::span<Entry<D>> entries, size_t& publis
     const auto cluster = core_of(entries.subspan(starts[i], starts[i + 1] - starts[i]), leaf_size);
     // A cluster much sparser than the data around it would only add a layer for scans to read.
     const auto size = static_cast<double>(cluster.size());
-    if (cluster.empty() || !holds_at_most(draft, bounds_of(cluster), 2 * size)) continue;
-    graft(draft, cluster);
+    if (cluster.empty() ||
+        !holds_at_most(draft.tree(), draft.root(), bounds_of(cluster), 2 * size)) {
+      continue;
+    }
+    graft(draft, pack_small_trees(draft.packer(), cluster));
     for (Entry<D>& entry : cluster) std::swap(entry, entries[grafted++]);
   }
   publish(draft, grafted, published);
 }
 
 template <int D>
-void graft_on_open_ground(Draft<D>& draft, std::span<Entry<D>> entries, size_t& published) {
+void graft_on_open_ground(Tree<D>& tree, Shelf shelf, std::span<Entry<D>> entries,
+                          size_t& published) {
   constexpr size_t kFewestLeaves = 8;
-  if (entries.size() < kFewestLeaves * draft.tree().least_leaf_capacity() ||
-      !holds_at_most(draft, bounds_of(entries), static_cast<double>(entries.size()) / 1024)) {
-    return;
+  if (entries.size() < kFewestLeaves * tree.least_leaf_capacity()) return;
+  const Box<D> area = bounds_of(entries);
+  const auto size = static_cast<double>(entries.size());
+  std::vector<PageId> written;
+  Tree<D> staging = tree.noting_writes(written);
+  Rewriter<D> rewriter(staging);
+  try {
+    const std::optional<NodeCopy<D>> root = copy_root(tree, shelf);
+    if (!root || !holds_at_most(tree, *root, area, size / 1024)) return;
+    rewriter.weigh_by(*root);
+  } catch (const LostPage&) {
+    return;  // Others are writing there.
   }
-  graft(draft, entries);
-  publish(draft, entries.size(), published);
+  std::vector<Link<D>> roots = pack_small_trees(rewriter.packer(), entries);
+  {
+    // Another loader may have taken the ground meanwhile.
+    const WriterLock lock(tree.store());
+    Draft<D> draft(tree, shelf);
+    if (holds_at_most(tree, draft.root(), area, size / 8)) {
+      graft(draft, std::move(roots));
+      publish(draft, entries.size(), published);
+      return;
+    }
+  }
+  tree.store().release(written);
 }
 
 #define INSTANTIATE(D)                                                      \
   template void graft_clusters<D>(Draft<D>&, std::span<Entry<D>>, size_t&); \
-  template void graft_on_open_ground<D>(Draft<D>&, std::span<Entry<D>>, size_t&);
+  template void graft_on_open_ground<D>(Tree<D>&, Shelf, std::span<Entry<D>>, size_t&);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 
 }  // namespace rtreebulk

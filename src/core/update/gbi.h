@@ -18,8 +18,10 @@ template <int D>
 void graft_clusters(Draft<D>& draft, std::span<Entry<D>> entries, size_t& published);
 
 // Takes all the entries as one cluster, if there are enough and the large tree has next to nothing
-// where they lie. Otherwise it does nothing.
+// where they lie. Otherwise it does nothing. The caller shares the staging claim; the writer lock
+// is taken only to link the small tree.
 template <int D>
-void graft_on_open_ground(Draft<D>& draft, std::span<Entry<D>> entries, size_t& published);
+void graft_on_open_ground(Tree<D>& tree, Shelf shelf, std::span<Entry<D>> entries,
+                          size_t& published);
 
 }  // namespace rtreebulk

@@ -26,13 +26,26 @@ std::optional<uint64_t> append_to_inbox(Tree<D>& tree, Shelf shelf,
 
   if (open != nullptr && open->weight + entries.size() <= page_size) {
     const LockedPage page(tree.store(), open->page.block, Access::kExclusive);
+    const PageView<D> view = Tree<D>::expect(*open, page.bytes());
+    if (view.size() != open->weight) {
+      throw CorruptIndex(open->page.block, "The entry count is not the one that its link says.");
+    }
+    if (PageEdit entry; entries.size() == 1 && append_entry(view, entries[0], entry)) {
+      PageEdit link;
+      widen_link(PageView<D>(meta_page.bytes(), kMetaBlock), open - meta.links.data(),
+                 entries[0].box, 1, link);
+      const std::array<PageStore::Edit, 2> edits{
+          {{meta_page.handle(), &link}, {page.handle(), &entry}}};
+      tree.store().edit(edits);
+      return held;
+    }
     std::vector<Entry<D>> contents;
     contents.reserve(page_size);
-    Tree<D>::expect(*open, page.bytes()).read(contents);
+    view.read(contents);
     contents.insert(contents.end(), entries.begin(), entries.end());
     PageImage image;
-    if (contents.size() != open->weight + entries.size() || !encode_entries<D>(contents, image)) {
-      throw CorruptIndex(open->page.block, "The entry count is not the one that its link says.");
+    if (!encode_entries<D>(contents, image)) {
+      throw CorruptIndex(open->page.block, "The entries are too large for their page.");
     }
     open->box.add(bounds_of(entries));
     open->weight = contents.size();
@@ -57,8 +70,24 @@ std::optional<uint64_t> append_to_inbox(Tree<D>& tree, Shelf shelf,
   return held;
 }
 
-#define INSTANTIATE(D) \
-  template std::optional<uint64_t> append_to_inbox<D>(Tree<D>&, Shelf, std::span<const Entry<D>>);
+template <int D>
+std::vector<Link<D>> seal_inbox(Tree<D>& tree, Shelf shelf) {
+  const auto in_inbox = [&](const Link<D>& link) { return is_inbox_page(link, shelf); };
+  std::vector<Link<D>> pages;
+  if (std::ranges::none_of(tree.read_meta().links, in_inbox)) return pages;
+  tree.update_meta([&](Meta<D>& meta) {
+    for (Link<D>& link : meta.links) {
+      if (!in_inbox(link)) continue;
+      link.role = Role::kSealedInbox;
+      pages.push_back(link);
+    }
+  });
+  return pages;
+}
+
+#define INSTANTIATE(D)                                                                             \
+  template std::optional<uint64_t> append_to_inbox<D>(Tree<D>&, Shelf, std::span<const Entry<D>>); \
+  template std::vector<Link<D>> seal_inbox<D>(Tree<D>&, Shelf);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 
 }  // namespace rtreebulk

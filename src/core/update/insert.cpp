@@ -3,6 +3,7 @@
 #include "core/update/direct.h"
 #include "core/update/gbi.h"
 #include "core/update/inbox.h"
+#include "core/update/loader.h"
 #include "core/update/steps.h"
 #include "rtreebulk/update/buffers.h"
 
@@ -23,22 +24,93 @@ void drain_inbox_if_due(Tree<D>& tree, Shelf shelf, Strategy strategy) {
   BufferedInsertion<D>(draft, laziness_of(strategy)).drain_inbox();
 }
 
+// One batch on its way. Each step goes on from where the last has left `published`.
 template <int D>
-void insert_locked(Tree<D>& tree, Shelf shelf, std::span<Entry<D>> entries, Strategy strategy,
-                   size_t& published) {
-  drain_inbox_if_due(tree, shelf, strategy);
-  if (strategy == Strategy::kDirect) {
-    for (const Entry<D>& entry : entries) insert_directly(tree, shelf, entry, published);
-    return;
+class Insertion {
+ public:
+  Insertion(Tree<D>& tree, Shelf shelf, std::span<Entry<D>> entries, Strategy strategy,
+            size_t& published)
+      : tree_(tree), shelf_(shelf), entries_(entries), strategy_(strategy), published_(published) {}
+
+  void run() {
+    if (strategy_ == Strategy::kDirect) {
+      insert_one_by_one();
+      return;
+    }
+    const size_t page_size = tree_.least_leaf_capacity();
+    if (const auto held = entries_.size() * 2 <= page_size ? leave_in_inbox() : std::nullopt) {
+      if (*held >= page_size) tend_inbox(/*may_wait=*/false);
+      return;
+    }
+    if (strategy_ == Strategy::kAuto) insert_side_by_side();
+    if (!rest().empty()) insert_under_lock();
   }
-  if (strategy != Strategy::kBuffer) {
-    Draft<D> draft(tree, shelf);
-    (strategy == Strategy::kGraft ? graft_clusters<D> : graft_on_open_ground<D>)(draft, entries,
-                                                                                 published);
+
+ private:
+  [[nodiscard]] std::span<Entry<D>> rest() const { return entries_.subspan(published_); }
+  [[nodiscard]] bool may_use_inbox() const {
+    return rest().size() <= kMostInboxPages * tree_.least_leaf_capacity();
   }
-  Draft<D> draft(tree, shelf);
-  BufferedInsertion<D>(draft, laziness_of(strategy)).insert(entries.subspan(published), published);
-}
+
+  std::optional<uint64_t> leave_in_inbox() {
+    if (!may_use_inbox()) return std::nullopt;
+    const std::optional<uint64_t> held = append_to_inbox<D>(tree_, shelf_, rest());
+    if (held) published_ = entries_.size();
+    return held;
+  }
+
+  // Empties the inbox. Under `auto` the writer lock is the last resort, for one that keeps growing.
+  void tend_inbox(bool may_wait) {
+    if (strategy_ == Strategy::kAuto) {
+      const ClaimLock staging(tree_.store(), kStagingClaim, Access::kShared, may_wait);
+      if (!staging.held() || load_inbox(tree_, shelf_, may_wait)) return;
+      if (inbox_size(tree_, shelf_) < kMostInboxPages * tree_.least_leaf_capacity()) return;
+    }
+    const WriterLock lock(tree_.store(), may_wait);
+    if (lock.held()) drain_inbox_if_due(tree_, shelf_, strategy_);
+  }
+
+  void insert_side_by_side() {
+    if (may_use_inbox() && !writer_lock_is_free(tree_.store()) && leave_in_inbox()) return;
+    if (inbox_is_due(tree_, shelf_)) tend_inbox(/*may_wait=*/true);
+    const ClaimLock staging(tree_.store(), kStagingClaim, Access::kShared);
+    graft_on_open_ground(tree_, shelf_, entries_, published_);
+    load(tree_, shelf_, entries_, published_);
+  }
+
+  void insert_under_lock() {
+    WriterLock lock(tree_.store(), /*wait=*/false);
+    if (!lock.held() && leave_in_inbox()) return;
+    lock.wait();
+    drain_inbox_if_due(tree_, shelf_, strategy_);
+    if (strategy_ == Strategy::kGraft) {
+      Draft<D> draft(tree_, shelf_);
+      graft_clusters(draft, entries_, published_);
+    }
+    Draft<D> draft(tree_, shelf_);
+    BufferedInsertion<D>(draft, laziness_of(strategy_)).insert(rest(), published_);
+  }
+
+  void insert_one_by_one() {
+    if (!try_one_by_one(/*wait=*/false) && !leave_in_inbox()) try_one_by_one(/*wait=*/true);
+  }
+
+  bool try_one_by_one(bool wait) {
+    const ClaimLock alone(tree_.store(), kStagingClaim, Access::kExclusive, wait);
+    if (!alone.held()) return false;
+    const WriterLock lock(tree_.store(), wait);
+    if (!lock.held()) return false;
+    drain_inbox_if_due(tree_, shelf_, strategy_);
+    for (const Entry<D>& entry : entries_) insert_directly(tree_, shelf_, entry, published_);
+    return true;
+  }
+
+  Tree<D>& tree_;
+  Shelf shelf_;
+  std::span<Entry<D>> entries_;
+  Strategy strategy_;
+  size_t& published_;
+};
 
 }  // namespace
 
@@ -46,25 +118,7 @@ template <int D>
 void insert(Tree<D>& tree, Shelf shelf, std::span<Entry<D>> entries, Strategy strategy,
             size_t& published) {
   published = 0;
-  if (entries.empty()) return;
-  const size_t page_size = tree.least_leaf_capacity();
-  if (strategy != Strategy::kDirect && entries.size() * 2 <= page_size) {
-    if (const std::optional<uint64_t> held = append_to_inbox<D>(tree, shelf, entries)) {
-      published = entries.size();
-      if (*held < page_size) return;
-      const WriterLock lock(tree.store(), /*wait=*/false);
-      if (lock.held()) drain_inbox_if_due(tree, shelf, strategy);
-      return;
-    }
-  }
-  WriterLock lock(tree.store(), /*wait=*/false);
-  if (!lock.held() && entries.size() <= kMostInboxPages * page_size &&
-      append_to_inbox<D>(tree, shelf, entries)) {
-    published = entries.size();
-    return;
-  }
-  lock.wait();
-  insert_locked(tree, shelf, entries, strategy, published);
+  if (!entries.empty()) Insertion<D>(tree, shelf, entries, strategy, published).run();
 }
 
 template <int D>

@@ -16,7 +16,7 @@ constexpr size_t kNeighbourhood = 8;
 template <int D>
 class LeafChanges {
  public:
-  LeafChanges(Draft<D>& draft, InnerNode<D>& twig) : draft_(draft), twig_(twig) {}
+  LeafChanges(Rewriter<D>& rewriter, InnerNode<D>& twig) : rewriter_(rewriter), twig_(twig) {}
 
   void set(const Link<D>& leaf, std::vector<Entry<D>> entries) {
     contents_[leaf.page] = std::move(entries);
@@ -27,7 +27,7 @@ class LeafChanges {
     Links leaves = twig_.children;
     const size_t size = even_size(leaves.size(), kNeighbourhood);
     Sorter<Link<D>> sorter;
-    str_partition<Link<D>>(leaves, size, sorter, draft_.packer().gauge());
+    str_partition<Link<D>>(leaves, size, sorter, rewriter_.packer().gauge());
     std::vector<bool> repack;
     for_each_chunk<const Link<D>>(leaves, size,
                                   [&](auto group) { repack.push_back(needs_repacking(group)); });
@@ -41,7 +41,7 @@ class LeafChanges {
       if (repack[index++]) {
         std::vector<Entry<D>> entries;
         take(group, entries);
-        draft_.packer().pack(entries, kLeafLevel, result);
+        rewriter_.packer().pack(entries, kLeafLevel, result);
       } else {
         for (const Link<D>& leaf : group) rewrite(leaf, result);
       }
@@ -59,7 +59,8 @@ class LeafChanges {
     take(twig_.children, more);
     twig_.children.clear();
     twig_.changed = true;
-    draft_.packer().pack(join ? std::span<Entry<D>>() : entries, kLeafLevel, twig_.children, more);
+    rewriter_.packer().pack(join ? std::span<Entry<D>>() : entries, kLeafLevel, twig_.children,
+                            more);
   }
 
  private:
@@ -76,10 +77,10 @@ class LeafChanges {
         continue;
       }
       const std::vector<Entry<D>>& entries = changed->second;
-      const size_t capacity = draft_.tree().leaf_capacity(entries);
+      const size_t capacity = rewriter_.tree().leaf_capacity(entries);
       if (entries.size() > capacity) return true;
       total += entries.size();
-      target = std::max(target, capacity * draft_.tree().limits().fillfactor / 100);
+      target = std::max(target, capacity * rewriter_.tree().limits().fillfactor / 100);
     }
     return target > 0 && total <= (group.size() - 1) * target;
   }
@@ -89,9 +90,9 @@ class LeafChanges {
       if (const auto changed = contents_.extract(leaf.page)) {
         out.insert(out.end(), changed.mapped().begin(), changed.mapped().end());
       } else {
-        draft_.tree().read(leaf, out);
+        rewriter_.tree().read(leaf, out);
       }
-      draft_.retire(leaf);
+      rewriter_.retire(leaf);
     }
   }
 
@@ -101,11 +102,11 @@ class LeafChanges {
       out.push_back(leaf);
       return;
     }
-    draft_.packer().write_leaves(changed->second, out);
-    draft_.retire(leaf);
+    rewriter_.packer().write_leaves(changed->second, out);
+    rewriter_.retire(leaf);
   }
 
-  Draft<D>& draft_;
+  Rewriter<D>& rewriter_;
   InnerNode<D>& twig_;
   std::map<PageId, std::vector<Entry<D>>> contents_;
 };
@@ -113,10 +114,10 @@ class LeafChanges {
 }  // namespace
 
 template <int D>
-void add_to_leaves(Draft<D>& draft, InnerNode<D>& twig, std::span<Entry<D>> entries,
+void add_to_leaves(Rewriter<D>& rewriter, InnerNode<D>& twig, std::span<Entry<D>> entries,
                    std::vector<Entry<D>> more) {
   if (entries.empty() && more.empty()) return;
-  LeafChanges<D> changes(draft, twig);
+  LeafChanges<D> changes(rewriter, twig);
   // With so many, routing them costs about as much as repacking the leaves that they miss.
   if ((entries.size() + more.size()) * 5 >= weight_of(twig.children)) {
     changes.repack_all(entries, std::move(more));
@@ -127,16 +128,16 @@ void add_to_leaves(Draft<D>& draft, InnerNode<D>& twig, std::span<Entry<D>> entr
   for (size_t i = 0; i < twig.children.size(); ++i) {
     if (starts[i] == starts[i + 1]) continue;
     std::vector<Entry<D>> contents(more.data() + starts[i], more.data() + starts[i + 1]);
-    draft.tree().read(twig.children[i], contents);
+    rewriter.tree().read(twig.children[i], contents);
     changes.set(twig.children[i], std::move(contents));
   }
   changes.apply();
 }
 
 template <int D>
-void remove_from_leaves(Draft<D>& draft, InnerNode<D>& twig,
+void remove_from_leaves(Rewriter<D>& rewriter, InnerNode<D>& twig,
                         const std::function<bool(Link<D>&, std::vector<Entry<D>>&)>& purge) {
-  LeafChanges<D> changes(draft, twig);
+  LeafChanges<D> changes(rewriter, twig);
   std::vector<Entry<D>> survivors;
   for (Link<D>& leaf : twig.children) {
     if (purge(leaf, survivors)) changes.set(leaf, survivors);
@@ -144,11 +145,11 @@ void remove_from_leaves(Draft<D>& draft, InnerNode<D>& twig,
   changes.apply();
 }
 
-#define INSTANTIATE(D)                                                          \
-  template void add_to_leaves<D>(Draft<D>&, InnerNode<D>&, std::span<Entry<D>>, \
-                                 std::vector<Entry<D>>);                        \
-  template void remove_from_leaves<D>(                                          \
-      Draft<D>&, InnerNode<D>&, const std::function<bool(Link<D>&, std::vector<Entry<D>>&)>&);
+#define INSTANTIATE(D)                                                             \
+  template void add_to_leaves<D>(Rewriter<D>&, InnerNode<D>&, std::span<Entry<D>>, \
+                                 std::vector<Entry<D>>);                           \
+  template void remove_from_leaves<D>(                                             \
+      Rewriter<D>&, InnerNode<D>&, const std::function<bool(Link<D>&, std::vector<Entry<D>>&)>&);
 RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
 
 }  // namespace rtreebulk

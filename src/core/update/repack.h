@@ -15,13 +15,13 @@ namespace rtreebulk {
 
 // Adds both sets of entries to the twig's leaves. `entries` may be huge, and is only reordered.
 template <int D>
-void add_to_leaves(Draft<D>& draft, InnerNode<D>& twig, std::span<Entry<D>> entries,
+void add_to_leaves(Rewriter<D>& rewriter, InnerNode<D>& twig, std::span<Entry<D>> entries,
                    std::vector<Entry<D>> more = {});
 
 // Offers each leaf to purge(link, entries), which either returns false, or fills `entries` with
 // those that stay and returns true.
 template <int D>
-void remove_from_leaves(Draft<D>& draft, InnerNode<D>& twig,
+void remove_from_leaves(Rewriter<D>& rewriter, InnerNode<D>& twig,
                         const std::function<bool(Link<D>&, std::vector<Entry<D>>&)>& purge);
 
 }  // namespace rtreebulk

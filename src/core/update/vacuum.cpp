@@ -192,8 +192,10 @@ SweepResult sweep(Tree<D>& tree, const std::function<void()>& pause) {
   }
   if (strays.empty()) return result;
 
-  // Those pages may belong to a change that was under way. Its writer held the writer lock or the
-  // metapage from before it wrote them until it had linked them, so a second look settles it.
+  // Those pages may belong to a change that was under way. Its writer held the staging claim, the
+  // writer lock or the metapage from before it wrote them until it had linked them, so a second
+  // look settles it.
+  wait_for(store, kStagingClaim);
   const WriterLock lock(store);
   reachable = reachable_blocks(tree, result.blocks);
   std::erase_if(strays, [&](const PageId& page) { return reachable[number(page.block)]; });

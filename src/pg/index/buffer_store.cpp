@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "pg/index/edit_record.h"
 #include "pg/index/index.h"
 #include "pg/server/guard.h"
 #include "rtreebulk/base/errors.h"
@@ -45,6 +46,16 @@ void write_whole(Buffer buffer, const PageImage& image, bool logged) {
   END_CRIT_SECTION();
   UnlockReleaseBuffer(buffer);
 }
+
+// Shown in pg_locks as a lock on a tuple of the index, which nothing else takes.
+LOCKTAG tag_of(Relation index, Claim claim) {
+  LOCKTAG tag;
+  SET_LOCKTAG_TUPLE(tag, index->rd_lockInfo.lockRelId.dbId, index->rd_lockInfo.lockRelId.relId,
+                    claim.key, static_cast<uint16>(claim.kind));
+  return tag;
+}
+
+LOCKMODE mode_of(Access access) { return access == Access::kShared ? ShareLock : ExclusiveLock; }
 
 }  // namespace
 
@@ -92,6 +103,10 @@ void BufferStore::overwrite(std::span<const Change> changes) {
     }
     GenericXLogFinish(record);
   });
+}
+
+void BufferStore::edit(std::span<const Edit> edits) {
+  call_server([&] { apply_edits(index_, edits); });
 }
 
 // The free space map is only a hint: the page itself says whether it is free. The caller may hold
@@ -219,6 +234,19 @@ void BufferStore::count_vacuum() {
 
 void BufferStore::unlock_writer() noexcept {
   if (!server_error_in_flight()) UnlockPage(index_, number(kMetaBlock), ExclusiveLock);
+}
+
+bool BufferStore::lock_claim(Claim claim, Access access, bool wait) {
+  return call_server([&] {
+    index_cache(index_);
+    const LOCKTAG tag = tag_of(index_, claim);
+    return LockAcquire(&tag, mode_of(access), false, !wait) != LOCKACQUIRE_NOT_AVAIL;
+  });
+}
+
+void BufferStore::unlock_claim(Claim claim, Access access) noexcept {
+  const LOCKTAG tag = tag_of(index_, claim);
+  if (!server_error_in_flight()) LockRelease(&tag, mode_of(access), false);
 }
 
 void BufferStore::check_interrupts() {

@@ -19,12 +19,15 @@ class BufferStore final : public PageStore {
   Handle lock(BlockNo block, Access access) override;
   void unlock(Handle page) noexcept override;
   void overwrite(std::span<const Change> changes) override;
+  void edit(std::span<const Edit> edits) override;
   PageId write_new(PageImage& image) override;
   void release(std::span<const PageId> pages) override;
   void remember_free(BlockNo block) override;
   uint32_t block_count() override;
   bool lock_writer(bool wait) override;
   void unlock_writer() noexcept override;
+  bool lock_claim(Claim claim, Access access, bool wait) override;
+  void unlock_claim(Claim claim, Access access) noexcept override;
   bool should_yield() override;
   [[nodiscard]] bool may_skip_dead() const override;
   void check_interrupts() override;
