@@ -22,6 +22,7 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::register_exact_settings();
   pg::install_batching();
   pg::install_definition_check();
+  pg::install_definition_hints();
   pg::install_family_hook();
   pg::install_statistics_cache();
   pg::install_index_only_paths();

@@ -154,7 +154,7 @@ PROPERTY(Interleaved, NearestScanFindsEachEntryOnceAndInOrder, 5, 120) {
   interleave<D>(model, random, {}, [&](TreeReader<D>& reader, std::vector<Tid>& found) {
     NearestScan<D> scan(reader);
     scan.start({}, origin);
-    float last = 0;
+    double last = 0;
     while (const std::optional<Neighbour> neighbour = scan.next()) {
       found.push_back(neighbour->tid);
       // Newer rows are invisible to the scan's snapshot, so their place does not matter.

@@ -34,7 +34,7 @@ inline constexpr float kOutOfReach = 0x1p100F;
 struct Neighbour {
   Tid tid;
   double distance;  // A lower bound, for this entry and all later ones: see kernels::distances().
-  LeafRead leaf;
+  LeafRead leaf{};
 };
 
 template <int D>

@@ -29,6 +29,7 @@ bool validate_operator_class(Oid operator_class);
 bool report_property(Oid index, int column, IndexAMProperty property, const char* name,
                      bool* result, bool* isnull);
 
+void install_definition_hints();
 // The server calls the handler just before it checks an index's definition, and so this.
 void offer_definition_hints();
 void install_definition_check();

@@ -2,8 +2,11 @@
 #include "pg/am/access_method.h"
 
 #include <array>
+#include <utility>
 
 extern "C" {
+#include "access/xact.h"
+#include "tcop/utility.h"
 #include "utils/memutils.h"
 }
 
@@ -33,26 +36,61 @@ constexpr std::array<Hint, 5> kHints{{
 void add_hint(void* /*unused*/) {
   const int code = geterrcode();
   if (code != ERRCODE_FEATURE_NOT_SUPPORTED && code != ERRCODE_UNDEFINED_OBJECT) return;
-  MemoryContext before = MemoryContextSwitchTo(TopMemoryContext);
-  ErrorData* error = CopyErrorData();
+  // FreeErrorData() does not free all of a copy.
+  MemoryContext copy = AllocSetContextCreate(ErrorContext, "rtreebulk hint", ALLOCSET_SMALL_SIZES);
+  MemoryContext before = MemoryContextSwitchTo(copy);
+  const ErrorData* error = CopyErrorData();
   MemoryContextSwitchTo(before);
   if (error->message_id != nullptr && strstr(error->message, "rtreebulk") != nullptr) {
     for (const Hint& hint : kHints) {
       if (strstr(error->message_id, hint.refusal) != nullptr) errhint("%s", hint.way_out);
     }
   }
-  FreeErrorData(error);
+  MemoryContextDelete(copy);
+}
+
+ProcessUtility_hook_type next_process_utility = nullptr;
+
+// CREATE TABLE runs its constraints as statements of their own.
+void process_utility(PlannedStmt* statement, const char* text, bool read_only_tree,
+                     ProcessUtilityContext context, ParamListInfo parameters,
+                     QueryEnvironment* environment, DestReceiver* destination,
+                     QueryCompletion* completion) {
+  const bool may_define_index =
+      IsA(statement->utilityStmt, IndexStmt) || IsA(statement->utilityStmt, AlterTableStmt);
+  ErrorContextCallback hints{error_context_stack, add_hint, nullptr};
+  if (may_define_index) error_context_stack = &hints;
+  (next_process_utility != nullptr ? next_process_utility : standard_ProcessUtility)(
+      statement, text, read_only_tree, context, parameters, environment, destination, completion);
+  if (may_define_index) error_context_stack = hints.previous;
+}
+
+// No hook is in place for the statement that loads the library. Its callback goes to the bottom of
+// the stack, where no other frame's end concerns it, until the end of that transaction.
+ErrorContextCallback first_hints{nullptr, add_hint, nullptr};
+bool is_first_transaction = true;
+
+ErrorContextCallback*& place_of_first_hints() {
+  ErrorContextCallback** place = &error_context_stack;
+  while (*place != nullptr && *place != &first_hints) place = &(*place)->previous;
+  return *place;
+}
+
+// A PG_TRY that spans a procedure's COMMIT brings the callback back, so this looks every time.
+void withdraw_first_hints(XactEvent /*event*/, void* /*unused*/) {
+  is_first_transaction = false;
+  place_of_first_hints() = nullptr;
 }
 
 }  // namespace
 
-// No hook is in place for the statement that loads the library, so the callback goes to the bottom
-// of the error context stack. Nobody pops it there, and the server drops it after an error.
+void install_definition_hints() {
+  next_process_utility = std::exchange(ProcessUtility_hook, process_utility);
+  RegisterXactCallback(withdraw_first_hints, nullptr);
+}
+
 void offer_definition_hints() {
-  static ErrorContextCallback hints{nullptr, add_hint, nullptr};
-  ErrorContextCallback** place = &error_context_stack;
-  while (*place != nullptr && *place != &hints) place = &(*place)->previous;
-  *place = &hints;
+  if (is_first_transaction) place_of_first_hints() = &first_hints;
 }
 
 }  // namespace rtreebulk::pg

@@ -37,8 +37,9 @@ void put_mark(Tuplesortstate* sort, Shelf shelf, const Entry<D>& entry, Side sid
 }
 
 template <int D>
-void mark_entries(const OpenIndex& opened, Tuplesortstate* sort) {
+void mark_entries(const OpenIndex& opened, Snapshot snapshot, Tuplesortstate* sort) {
   BufferStore store(opened.index);
+  store.read_for(snapshot);  // A visible row whose entry is marked dead then has none.
   TreeReader<D> reader(store);
   reader.refresh();
   WindowScan<D> scan(reader);
@@ -106,8 +107,9 @@ void check_all_rows_indexed(const OpenIndex& opened) {
   require_index_usable_by_old_snapshots(opened);
   Tuplesortstate* sort = tuplesort_begin_datum(INT8OID, Int8LessOperator, InvalidOid, false,
                                                maintenance_work_mem, nullptr, TUPLESORT_NONE);
-  from_server(
-      [&] { with_dimensions(opened.shape, [&]<int D>() { mark_entries<D>(opened, sort); }); });
+  from_server([&] {
+    with_dimensions(opened.shape, [&]<int D>() { mark_entries<D>(opened, snapshot, sort); });
+  });
   mark_rows(opened, snapshot, sort);
   compare_marks(opened, sort);
   tuplesort_end(sort);
