@@ -7,7 +7,8 @@ namespace {
 
 constexpr double kShortestSample = 0.05;
 
-// Drops the rival indexes; the caller rolls that back.
+}  // namespace
+
 void hide_other_indexes(Session& session, const Names& indexes) {
   const Names others = session.db.run(expand(R"(
     SELECT DISTINCT other.indexrelid::regclass FROM pg_index kept JOIN pg_index other USING (indrelid)
@@ -16,11 +17,10 @@ void hide_other_indexes(Session& session, const Names& indexes) {
   if (!others.empty()) session.db.run("DROP INDEX " + join(others, ", "));
 }
 
-}  // namespace
-
 bool check_plan(Session& session, const std::string& sql, const Names& indexes, bool join_path) {
   const std::string plan = session.db.text("EXPLAIN " + sql);
-  const bool has_join_path = plan.find("Custom Scan") != std::string::npos;
+  const bool has_join_path =
+      plan.find("Custom Scan") != std::string::npos && plan.find("RtreeCount") == std::string::npos;
   bool has_index = false;
   for (const std::string& index : indexes) has_index |= plan.find(index) != std::string::npos;
   if (has_join_path ? !join_path : !has_index) {

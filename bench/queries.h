@@ -20,6 +20,9 @@ struct Query {
 // which is 1 if the plan has it.
 Sample time_query(Session& session, const Query& query);
 
+// Drops the other indexes of these indexes' tables; the caller rolls that back.
+void hide_other_indexes(Session& session, const Names& indexes);
+
 // Throws unless the statement's plan names one of the indexes, or has the join path where that is
 // allowed. Returns whether it has the join path.
 bool check_plan(Session& session, const std::string& sql, const Names& indexes, bool join_path);

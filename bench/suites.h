@@ -23,6 +23,7 @@ Cases endurance_cases();
 Cases move_cases();
 Cases join_cases();
 Cases types_cases();
+Cases upkeep_cases();
 Cases shore_cases();
 
 void measure_pgbench(Session& session);
