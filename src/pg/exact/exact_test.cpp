@@ -27,6 +27,12 @@ std::optional<Relationship> relationship_of(const PredicateKind& kind, bool geog
   return std::nullopt;
 }
 
+bool has_plain_options(const List* arguments) {
+  if (list_length(arguments) < 4) return true;
+  const auto* option = static_cast<const Const*>(lfourth(arguments));
+  return IsA(option, Const) && !option->constisnull;
+}
+
 Verdict ExactTest::decide() {
   went_by_box_ = false;
   if (geography_) {
@@ -49,6 +55,7 @@ Verdict ExactTest::decide(const Question& question, Operand& larger, Operand& sm
   if (is_cheap && smaller.shape() == nullptr) return Verdict::kAsk;
   PreparedShape* shape = larger.shape();
   if (shape == nullptr) return Verdict::kAsk;
+  srid_ = shape->srid();
   if (!is_cheap && shape->has_map()) {
     if (const std::optional<Head> head = smaller.head(); head && head->srid == shape->srid()) {
       if (const Verdict verdict = by_box(*shape, head->box); went_by_box_) return verdict;

@@ -6,6 +6,7 @@
 
 #include "pg/server/compat.h"
 
+#include <array>
 #include <optional>
 
 #include "pg/catalog/predicate.h"
@@ -14,21 +15,17 @@
 
 namespace rtreebulk::pg {
 
-// Who has decided how many pairs.
-struct ExactCounts {
-  uint64_t by_boxes;
-  uint64_t by_kernel;
-  uint64_t by_postgis;
-
-  void add(const ExactCounts& other) {
-    by_boxes += other.by_boxes;
-    by_kernel += other.by_kernel;
-    by_postgis += other.by_postgis;
-  }
-};
+// Who has decided how many pairs, and what EXPLAIN calls that.
+enum Decider : uint8_t { kByBoxes, kByKernel, kByPostgis, kDeciders };
+using ExactCounts = std::array<uint64_t, kDeciders>;
+inline constexpr std::array<const char*, kDeciders> kDeciderLabels{
+    "Decided by Boxes", "Decided by Kernel", "Decided by PostGIS"};
 
 // Nothing if the kernel has no say in the predicate, or rtreebulk.enable_exact is off.
 std::optional<Relationship> relationship_of(const PredicateKind& kind, bool geography);
+
+// The fourth argument, geography's use_spheroid, changes no answer of the kernel unless it is NULL.
+bool has_plain_options(const List* arguments);
 
 // Its functions throw as those of Operand do. The store of an operand must outlive its use.
 class ExactTest {
@@ -45,14 +42,17 @@ class ExactTest {
   Verdict decide();
   // Counts the pair of the last decide(), if it was decided.
   void count(Verdict verdict, ExactCounts& counts) const {
-    if (verdict != Verdict::kAsk) ++(went_by_box_ ? counts.by_boxes : counts.by_kernel);
+    if (verdict != Verdict::kAsk) ++counts[went_by_box_ ? kByBoxes : kByKernel];
   }
+  // Of that pair, if it was decided and is of geometries.
+  [[nodiscard]] std::optional<int32_t> srid() const { return srid_; }
 
  private:
   Verdict decide(const Question& question, Operand& larger, Operand& smaller);
 
   Question question_;
   bool geography_;
+  std::optional<int32_t> srid_;
   bool went_by_box_ = false;
   Operand first_;
   Operand second_;

@@ -8,7 +8,6 @@ namespace rtreebulk::pg {
 using keys_detail::bytes_of;
 
 void Operand::read() {
-  stored_.reset();
   if (is_large()) {
     stored_ = store_->find(value_, version_ ? &*version_ : nullptr);
     shape_ = stored_.get();

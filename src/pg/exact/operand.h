@@ -21,6 +21,8 @@ namespace rtreebulk::pg {
 
 class Operand {
  public:
+  static constexpr size_t kLargeBytes = 1024;
+
   // The value is not NULL, and stays until the next call. Hold a value once for all its pairs: a
   // small one is read anew each time, and a large one is looked up in the store.
   void hold(Datum value, ShapeStore& store, const RowVersion* version = nullptr) {
@@ -28,6 +30,7 @@ class Operand {
     store_ = &store;
     version_ = version != nullptr ? std::optional(*version) : std::nullopt;
     is_read_ = false;
+    stored_.reset();
     size_ = is_large() ? toast_raw_datum_size(value) : VARSIZE_ANY(value_);
   }
 
@@ -37,12 +40,15 @@ class Operand {
     return shape_;
   }
 
-  // Whether reading it costs much more than reading its head.
-  [[nodiscard]] bool is_large() const {
-    constexpr size_t kLargeBytes = 1024;
-    return VARATT_IS_4B_U(value_) ? VARSIZE(value_) > kLargeBytes
-                                  : VARATT_IS_EXTERNAL(value_) || VARATT_IS_COMPRESSED(value_);
+  // Null unless the shape has been read, and is the store's.
+  [[nodiscard]] const std::shared_ptr<PreparedShape>& stored() const { return stored_; }
+
+  // Whether reading a value costs much more than reading its head. Only such values are stored.
+  static bool is_large(const varlena* value) {
+    return VARATT_IS_4B_U(value) ? VARSIZE(value) > kLargeBytes
+                                 : VARATT_IS_EXTERNAL(value) || VARATT_IS_COMPRESSED(value);
   }
+  [[nodiscard]] bool is_large() const { return is_large(value_); }
   [[nodiscard]] bool is_read() const { return is_read_; }
   // Unpacked.
   [[nodiscard]] size_t size() const { return size_; }

@@ -72,7 +72,10 @@ void ShapeStore::limit_to(size_t bytes) {
 }
 
 void ShapeStore::make_room(size_t bytes) {
-  while (used_ + bytes > limit_ && !kept_.empty()) drop(std::prev(kept_.end()));
+  while (used_ + bytes > limit_ && !kept_.empty()) {
+    drop(std::prev(kept_.end()));
+    has_overflowed_ = true;
+  }
 }
 
 void ShapeStore::drop(std::list<Kept>::iterator kept) {
@@ -102,10 +105,9 @@ std::shared_ptr<PreparedShape> ShapeStore::find(const varlena* value, const RowV
     drop(kept_.begin());
   }
 
-  // The index of the edges and the map add about a third to the value.
   const size_t size = toast_raw_datum_size(PointerGetDatum(value));
-  if (size + size / 3 > limit_) return nullptr;
-  make_room(size + size / 3);
+  if (!has_room_for(size)) return nullptr;
+  make_room(likely_bytes(size));
   Kept kept{{}, std::make_shared<Unpacked>(value), SIZE_MAX};
   PreparedShape& shape = kept.unpacked->shape;
   if (shape.read(keys_detail::bytes_of(kept.unpacked->value))) {

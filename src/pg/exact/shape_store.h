@@ -35,7 +35,12 @@ class ShapeStore {
 
   // Drops shapes until the rest fit. A shape that is in use lives on until it is let go.
   void limit_to(size_t bytes);
-  [[nodiscard]] size_t limit() const { return limit_; }
+  // For a value of this size when unpacked.
+  [[nodiscard]] bool has_room_for(size_t size) const { return likely_bytes(size) <= limit_; }
+
+  [[nodiscard]] size_t size() const { return kept_.size(); }
+  // Whether a shape has had to make room for another.
+  [[nodiscard]] bool has_overflowed() const { return has_overflowed_; }
 
   // Null if the kernel cannot read the value, or it exceeds the limit. `version` may be null.
   std::shared_ptr<PreparedShape> find(const varlena* value, const RowVersion* version);
@@ -55,6 +60,8 @@ class ShapeStore {
     size_t operator()(std::string_view key) const;
   };
 
+  // The index of the edges and the map add about a third to a value.
+  static size_t likely_bytes(size_t size) { return size + size / 3; }
   void make_room(size_t bytes);
   void drop(std::list<Kept>::iterator kept);
 
@@ -62,6 +69,7 @@ class ShapeStore {
   std::unordered_map<std::string_view, std::list<Kept>::iterator, Hash> by_key_;
   size_t limit_ = 0;
   size_t used_ = 0;
+  bool has_overflowed_ = false;
 };
 
 }  // namespace rtreebulk::pg

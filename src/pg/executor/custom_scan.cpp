@@ -1,11 +1,10 @@
 // The executor's callbacks for a spatial join, and what its parallel workers share.
 #include "pg/executor/join_run.h"
 #include "pg/executor/recheck.h"
+#include "pg/server/shared_counts.h"
 
 extern "C" {
-#include "access/parallel.h"
 #include "executor/executor.h"
-#include "port/atomics.h"
 }
 
 namespace rtreebulk::pg {
@@ -13,7 +12,7 @@ namespace {
 
 struct Shared {
   SharedSlices slices;
-  std::array<pg_atomic_uint64, kJoinCounters> workers_counts;
+  SharedCounts<kJoinCounters> counts;
 };
 
 struct JoinState {
@@ -28,18 +27,6 @@ struct JoinState {
 
 JoinState& state_of(CustomScanState* node) { return *reinterpret_cast<JoinState*>(node); }
 
-// The server gives shared memory only to a node that shares its work. One that a worker runs alone
-// needs it for its counts, and so poses as such a node until it is shut down.
-void ask_for_shared_memory(CustomScanState* node, const EState* estate) {
-  const CustomScan* plan = state_of(node).plan;
-  if (estate->es_instrument == 0 || !plan->scan.plan.parallel_safe ||
-      !(estate->es_plannedstmt->parallelModeNeeded || IsParallelWorker())) {
-    return;
-  }
-  node->ss.ps.plan = &(new (palloc(sizeof *plan)) CustomScan(*plan))->scan.plan;
-  node->ss.ps.plan->parallel_aware = true;
-}
-
 void attach(CustomScanState* node, void* memory) {
   JoinState& state = state_of(node);
   state.shared = static_cast<Shared*>(memory);
@@ -51,24 +38,15 @@ void set_up_shared(CustomScanState* node, ParallelContext* /*context*/, void* me
   attach(node, memory);
   Shared& shared = *state_of(node).shared;
   shared.slices.init();
-  for (pg_atomic_uint64& count : shared.workers_counts) pg_atomic_init_u64(&count, 0);
+  shared.counts.init();
 }
 
-// The shared memory is about to go. A worker that has given all its rows gets here before the
-// leader does.
+// The shared memory is about to go.
 void detach(CustomScanState* node) {
   JoinState& state = state_of(node);
   node->ss.ps.plan = &state.plan->scan.plan;
   if (state.shared == nullptr) return;
-  const JoinCounts own = state.run.counts();
-  for (size_t i = 0; i < own.size(); ++i) {
-    pg_atomic_uint64* count = &state.shared->workers_counts[i];
-    if (state.is_worker) {
-      pg_atomic_fetch_add_u64(count, static_cast<int64>(own[i]));
-    } else {
-      state.workers_counts[i] += pg_atomic_read_u64(count);
-    }
-  }
+  state.shared->counts.settle(state.is_worker, state.run.counts(), state.workers_counts);
   attach(node, nullptr);
 }
 
@@ -99,7 +77,7 @@ void begin(CustomScanState* node, EState* estate, int flags) {
     state.recheck.begin(node, flags);
   } else {
     state.run.begin(node, flags);
-    ask_for_shared_memory(node, estate);
+    ask_for_shared_memory(node);
   }
 }
 

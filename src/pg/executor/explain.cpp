@@ -43,10 +43,14 @@ void explain_join(CustomScanState* node, const JoinCounts& counts, List* ancesto
   show_clauses("Inner Filter", plan.inner.filters);
 
   if (!output->analyze) return;
-  constexpr std::array<const char*, kJoinCounters> kLabels{"Candidate Pairs", "Pairs Kept",
-                                                           "Index Pages Read", "Table Pages Read"};
-  for (size_t i = 0; i < counts.size(); ++i) {
+  constexpr std::array<const char*, kDecided> kLabels{"Candidate Pairs", "Pairs Kept",
+                                                      "Index Pages Read", "Table Pages Read"};
+  for (size_t i = 0; i < kLabels.size(); ++i) {
     ExplainPropertyUInteger(kLabels[i], nullptr, counts[i], output);
+  }
+  if (plan.kind->has(PredicateKind::kBoxesOnly)) return;
+  for (size_t i = 0; i < kDeciders; ++i) {
+    ExplainPropertyUInteger(kDeciderLabels[i], nullptr, counts[kDecided + i], output);
   }
 }
 

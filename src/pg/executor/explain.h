@@ -5,11 +5,19 @@
 
 #include <array>
 
+#include "pg/exact/exact_test.h"
 #include "pg/executor/join_plan.h"
 
 namespace rtreebulk::pg {
 
-enum JoinCounter : uint8_t { kCandidatePairs, kPairsKept, kIndexPages, kTablePages, kJoinCounters };
+enum JoinCounter : uint8_t {
+  kCandidatePairs,
+  kPairsKept,
+  kIndexPages,
+  kTablePages,
+  kDecided,
+  kJoinCounters = kDecided + int{kDeciders}
+};
 // Over all loops and workers.
 using JoinCounts = std::array<uint64_t, kJoinCounters>;
 

@@ -45,6 +45,7 @@ void JoinRun::prepare_tests(const JoinPlan& plan) {
   if (kind_->has(PredicateKind::kHasDistance)) {
     distance_ = ExecInitExpr(static_cast<Expr*>(lthird(arguments)), state);
   }
+  kernel_may_decide_ = has_plain_options(arguments);
   before_ = ExecInitQual(plan.before, state);
   spatial_ = ExecInitQual(list_make1(spatial), state);
   after_ = ExecInitQual(plan.after, state);
@@ -121,11 +122,33 @@ void JoinRun::set_reach(StreamedRow& row) const {
   row.reach = rule_for(own.value_or(0)).reach;
 }
 
+// `distance` is that of all pairs, if they have the same and it is not NULL.
+std::optional<SieveTask> JoinRun::sieve_task(std::optional<double> distance) const {
+  const std::optional<Relationship> relationship = relationship_of(*kind_, geography_);
+  const bool varies = distance_from_ != DistanceFrom::kNeither;
+  if (!relationship || !kernel_may_decide_ || (distance_ != nullptr && !varies && !distance)) {
+    return std::nullopt;
+  }
+  const Question question{*relationship, distance.value_or(0)};
+  SieveTask task{
+      outer_is_first_ ? question : question.mirrored(), geography_,
+      (type_ == JOIN_SEMI || type_ == JOIN_ANTI) && before_ == nullptr && after_ == nullptr};
+  if (!varies) return task;
+  task.distance_of = [this](RowPair pair) {
+    ResetExprContext(node_->ss.ps.ps_ExprContext);
+    outer_.show(*outer_rows_, pair.outer);
+    inner_.show(*inner_rows_, pair.inner);
+    return this->distance();
+  };
+  return task;
+}
+
 JoinTask JoinRun::make_task() const {
   const bool from_outer = distance_from_ == DistanceFrom::kOuter;
-  JoinRule rule = rule_for(from_outer                               ? 0
-                           : distance_from_ == DistanceFrom::kInner ? largest_inner_distance()
-                                                                    : distance().value_or(0));
+  const std::optional<double> of_all =
+      distance_from_ == DistanceFrom::kNeither ? distance() : std::nullopt;
+  JoinRule rule = rule_for(distance_from_ == DistanceFrom::kInner ? largest_inner_distance()
+                                                                  : of_all.value_or(0));
   // A row with an infinite distance counts as one without a box.
   if (from_outer && rule_for(kInfinity).empties != rule.empties) {
     rule.empties = Empties::kMeetEachOther;
@@ -135,7 +158,8 @@ JoinTask JoinRun::make_task() const {
           .first_match_only = type_ == JOIN_SEMI || type_ == JOIN_ANTI,
           .unmatched = IS_OUTER_JOIN(type_) ? Unpaired::kKeep : Unpaired::kSkip,
           .may_stop_early = may_stop_early_,
-          .rows_have_reach = from_outer};
+          .rows_have_reach = from_outer,
+          .sieve = sieve_task(of_all)};
 }
 
 void JoinRun::start() {
@@ -174,6 +198,7 @@ bool JoinRun::is_match(Candidates::Pair pair) {
     keys_->tts_values[0] = outer_rows_->key(pair.outer);
     keys_->tts_values[1] = inner_rows_->key(pair.inner);
     for (const int i : {0, 1}) keys_->tts_isnull[i] = keys_->tts_values[i] == 0;
+    ++asked_;
     if (!ExecQual(spatial_, context)) return false;
   }
   return ExecQual(after_, context);
@@ -223,9 +248,14 @@ TupleTableSlot* JoinRun::next_in_full() {
 
 JoinCounts JoinRun::counts() const {
   if (work_ == nullptr) return {};
-  return {work_->candidates->count(), kept_,
+  const ExactCounts& decided = work_->candidates->decided();
+  return {work_->candidates->count(),
+          kept_,
           work_->outer->index_pages_read() + work_->inner->index_pages_read(),
-          work_->outer->table_pages_read() + work_->inner->table_pages_read()};
+          work_->outer->table_pages_read() + work_->inner->table_pages_read(),
+          decided[kByBoxes],
+          decided[kByKernel],
+          asked_};
 }
 
 }  // namespace rtreebulk::pg

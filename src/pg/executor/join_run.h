@@ -51,6 +51,7 @@ class JoinRun {
   [[nodiscard]] double largest_inner_distance() const;
   [[nodiscard]] JoinRule rule_for(double distance) const;
   void set_reach(StreamedRow& row) const;
+  [[nodiscard]] std::optional<SieveTask> sieve_task(std::optional<double> distance) const;
   [[nodiscard]] JoinTask make_task() const;
   void start();
   bool next_round();
@@ -68,6 +69,7 @@ class JoinRun {
   int dimensions_;  // That both sides' boxes have.
   PlanSide outer_;
   PlanSide inner_;
+  bool kernel_may_decide_;
   ExprState* distance_;
   ExprState* before_;
   ExprState* spatial_;
@@ -85,6 +87,7 @@ class JoinRun {
   const Candidates::Pair* end_of_round_;
   const Candidates::Pair* end_of_shortcut_;  // The start or the end of the round.
   uint64_t kept_;
+  uint64_t asked_;
 };
 
 }  // namespace rtreebulk::pg

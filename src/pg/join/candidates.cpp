@@ -10,10 +10,17 @@ void Candidates::start(const JoinTask& task) {
   pace_ = Pace(task.may_stop_early);
   has_spare_pairs_ = task.first_match_only;
   round_.reset(0);
+  share_ = Share::kAll;
+  if (task.sieve) sieve_.start(*task.sieve);
   outer_.start(task.rule, task.unmatched);
 }
 
 bool Candidates::next_round() {
+  if (share_ == Share::kDecided && !unclear_.pairs().empty()) {
+    share_ = Share::kUnclear;
+    return true;
+  }
+  share_ = Share::kAll;
   round_.reset(0);
   while (pairs().empty() && stage_ != Stage::kEnd) stage_ = step();
   return !pairs().empty();
@@ -34,12 +41,14 @@ Candidates::Stage Candidates::step() {
     case Stage::kInnerLot:
       if (!inner_.rows().next_lot()) return Stage::kOuterLot;
       list_pairs();
+      sift();
       break;
     case Stage::kTurn:
       return take_turn();
     case Stage::kTurnLot:
       if (!inner_.rows().next_lot()) return Stage::kTurn;
       list_turn();
+      sift();
       break;
     case Stage::kUnmatched:
       if (!outer_.rows().next_lot()) return Stage::kBatch;
@@ -51,8 +60,16 @@ Candidates::Stage Candidates::step() {
   return stage_;
 }
 
+void Candidates::sift() {
+  if (!task_.sieve) return;
+  sieve_.sift(hits_, round_, unclear_);
+  share_ = !round_.pairs().empty()     ? Share::kDecided
+           : !unclear_.pairs().empty() ? Share::kUnclear
+                                       : Share::kAll;
+}
+
 Candidates::Stage Candidates::begin_batch() {
-  const size_t size = pace_.next_batch(outer_.rows(), inner_.rows());
+  const size_t size = pace_.next_batch(outer_.rows(), inner_.rows(), prepares_again());
   const size_t overhead =
       BatchSearch::bytes_per_window(task_.rule.axes) + TableRows::kBytesPerRow + sizeof(Pair);
   if (!outer_.next_batch(batch_, std::min(size, outer_.rows().capacity(overhead)))) {
@@ -62,6 +79,7 @@ Candidates::Stage Candidates::begin_batch() {
     set_remote_windows_apart();
   }
   matched_.assign(batch_.size(), 0);
+  if (task_.sieve) sieve_.begin_batch(batch_);
   next_table_ = 0;
   return Stage::kTable;
 }
@@ -86,23 +104,26 @@ void Candidates::set_remote_windows_apart() {
 
 Candidates::Stage Candidates::begin_table() {
   if (next_table_ == inner_.table_count()) return begin_unmatched();
+  sieve_.begin_table(next_table_);
   search_ = &inner_.search(next_table_++);
   search_->start(batch_, task_.first_match_only ? matched_ : std::span<uint8_t>());
   return Stage::kPortion;
 }
 
 Candidates::Stage Candidates::begin_portion() {
-  constexpr size_t kOverhead = TableRows::kBytesPerRow + sizeof(Tid) + sizeof(uint32_t) +
-                               BatchSearch::kPairsPerEntry * (sizeof(uint32_t) + 2 * sizeof(Pair));
+  constexpr size_t kOverhead = TableRows::kBytesPerRow + sizeof(Entry<2>) + sizeof(uint32_t) +
+                               BatchSearch::kPairsPerEntry * (sizeof(uint32_t) + 3 * sizeof(Pair));
   // The search drops a settled row only between portions.
   constexpr size_t kSmallPortion = 64;
   const size_t enough =
       has_spare_pairs_ ? std::max(kSmallPortion, batch_.size() / 4) : pace_.portion(batch_.size());
-  if (!search_->next(hits_, std::min(enough, inner_.rows().capacity(kOverhead)))) {
+  if (!search_->next(hits_, std::min(enough, inner_.rows().capacity(kOverhead)),
+                     task_.sieve ? sieve_.begin_portion(hits_) : nullptr)) {
     return Stage::kTable;
   }
-  pace_.after_portion(outer_.rows(), inner_.rows());
+  pace_.after_portion(outer_.rows(), inner_.rows(), prepares_again());
   count_ += hits_.windows.size();
+  if (task_.sieve) sieve_.drop_by_inner_shapes(hits_);
   matches_in_portion_ = 0;
   need_test_ = !task_.decided_by_boxes || !hits_.by_boxes;
   wanted_.assign(batch_.size(), 0);
@@ -134,6 +155,7 @@ Candidates::Stage Candidates::request_inner_rows() {
   for (uint32_t outer = 0; outer < live_.size(); ++outer) {
     live_[outer] = outer_rows.is_held(outer) && !is_settled(outer) ? 1 : 0;
   }
+  if (task_.sieve && !has_spare_pairs_) sieve_.drop_by_outer_shapes(hits_, live_);
   if (has_spare_pairs_ && begin_turns()) return Stage::kTurn;
   wanted_.resize(hits_.tids.size());
   for (size_t inner = 0; inner < wanted_.size(); ++inner) {

@@ -6,18 +6,23 @@
 //
 // Where one match is enough and there are many, the outer rows take turns instead: each round has a
 // few candidates of one of them, and only those are fetched.
+//
+// With a sieve, the pairs that it finds in the predicate are a round, and those that it cannot
+// decide the next.
 #pragma once
 
 #include "pg/server/compat.h"
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
 #include "pg/join/pace.h"
 #include "pg/join/pair_list.h"
 #include "pg/join/sides.h"
+#include "pg/join/sieve.h"
 
 namespace rtreebulk::pg {
 
@@ -28,6 +33,7 @@ struct JoinTask {
   Unpaired unmatched;            // Whether outer rows without a match are wanted.
   bool may_stop_early = false;   // See Pace.
   bool rows_have_reach = false;  // The rule's reach does not count; see StreamedRow.
+  std::optional<SieveTask> sieve{};
 };
 
 class Candidates {
@@ -36,16 +42,19 @@ class Candidates {
   static constexpr uint32_t kNoRow = UINT32_MAX;
   using Pair = RowPair;
 
-  Candidates(OuterSide& outer, InnerSide& inner) : outer_(outer), inner_(inner) {}
+  Candidates(OuterSide& outer, InnerSide& inner)
+      : outer_(outer), inner_(inner), sieve_(outer.rows(), inner.rows()) {}
 
   // These two throw C++ exceptions.
   void start(const JoinTask& task);
   // False at the end. The caller deals with all pairs of a round before it asks for the next.
   bool next_round();
 
-  [[nodiscard]] std::span<const Pair> pairs() const { return round_.pairs(); }
+  [[nodiscard]] std::span<const Pair> pairs() const {
+    return (share_ == Share::kUnclear ? unclear_ : round_).pairs();
+  }
   // If so, the rows have their keys. Otherwise the predicate holds for all pairs of the round.
-  [[nodiscard]] bool need_test() const { return need_test_; }
+  [[nodiscard]] bool need_test() const { return need_test_ && share_ != Share::kDecided; }
 
   void set_matched(uint32_t outer) {
     matched_[outer] = 1;
@@ -56,6 +65,8 @@ class Candidates {
   }
   // The pairs that the boxes have let through, visible or not.
   [[nodiscard]] uint64_t count() const { return count_; }
+  // Those of them that the sieve has decided.
+  [[nodiscard]] const ExactCounts& decided() const { return sieve_.counts(); }
 
  private:
   enum class Stage : uint8_t {
@@ -70,6 +81,8 @@ class Candidates {
     kEnd
   };
 
+  enum class Share : uint8_t { kAll, kDecided, kUnclear };
+
   Stage step();
   Stage begin_batch();
   Stage begin_table();
@@ -83,6 +96,8 @@ class Candidates {
   void list_pairs();
   void list_turn();
   void list_unmatched();
+  void sift();
+  [[nodiscard]] bool prepares_again() const { return !task_.sieve || !sieve_.keeps_up(); }
 
   OuterSide& outer_;
   InnerSide& inner_;
@@ -99,6 +114,9 @@ class Candidates {
   std::vector<uint8_t> live_;  // Outer rows that are held and not settled.
   std::vector<uint8_t> wanted_;
   PairList round_;
+  Sieve sieve_;
+  PairList unclear_;
+  Share share_ = Share::kAll;  // Which of the listed pairs the round has.
   uint64_t count_ = 0;
 
   size_t matches_in_portion_ = 0;

@@ -64,12 +64,19 @@ void match(const Workspace& workspace, OuterSide& outer, InnerSide& inner,
     return result;
   };
 
+  std::optional<SieveTask> sieve;
+  if (const auto relationship = relationship_of(*predicate.kind, predicate.geography)) {
+    const Question question{*relationship, predicate.distance.value_or(0)};
+    sieve = {first == FirstArgument::kOuter ? question : question.mirrored(), predicate.geography,
+             report == Report::kEachRowOnce};
+  }
   Candidates candidates(outer, inner);
   candidates.start(
       {.rule = first == FirstArgument::kOuter ? predicate.rule() : predicate.rule().mirrored(),
        .decided_by_boxes = predicate.kind->is_decided_by_boxes(predicate.geography, 2),
        .first_match_only = report == Report::kEachRowOnce,
-       .unmatched = Unpaired::kSkip});
+       .unmatched = Unpaired::kSkip,
+       .sieve = sieve});
   while (candidates.next_round()) {
     for (const Candidates::Pair pair : candidates.pairs()) {
       if (candidates.is_settled(pair.outer)) continue;
