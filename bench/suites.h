@@ -24,6 +24,7 @@ Cases move_cases();
 Cases join_cases();
 Cases types_cases();
 Cases upkeep_cases();
+Cases columns_cases();
 Cases shore_cases();
 
 void measure_pgbench(Session& session);

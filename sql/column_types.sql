@@ -75,6 +75,7 @@ BEGIN
   conditions := ARRAY(
     SELECT 't.value ' || unnest(CASE WHEN own ~ 'range' THEN '{=, <>, &&, @>, <@}'
                                      WHEN own ~ 'text|char' THEN '{=, <>}'
+                                     WHEN own = 'bool' THEN '{=, <, <=, >, >=}'
                                      ELSE '{=, <>, <, <=, >, >=}' END::text[]) || ' p.value');
   IF own ~ 'range' THEN
     conditions := conditions || '{t.value @> lower(p.value), upper(p.value) <@ t.value}';

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "pg/index/index.h"
+#include "pg/planner/column_cost.h"
 #include "pg/planner/index_only_path.h"
 
 extern "C" {
@@ -39,10 +40,11 @@ IndexCost estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count) {
   const Cost descent = levels * kOperatorsALevel * cpu_operator_cost * costs.num_sa_scans;
   IndexCost cost{costs.indexStartupCost + descent, costs.indexTotalCost + descent,
                  costs.indexSelectivity, 0, 0};
+  weigh_columns(root, path, loop_count, costs.numIndexPages * costs.num_sa_scans, cost);
 
   // The planner will leave out the all-visible pages, which the corrected path reads.
   if (path->path.pathtype == T_IndexOnlyScan && !answers_from_index(path)) {
-    const double table_pages = index_pages_fetched(costs.indexSelectivity * index->rel->tuples,
+    const double table_pages = index_pages_fetched(cost.selectivity * index->rel->tuples,
                                                    index->rel->pages, index->pages, root);
     cost.total += table_pages * index->rel->allvisfrac * random_page_cost;
   }
