@@ -1,6 +1,7 @@
 #include "pg/catalog/open_index.h"
 
 #include "pg/batch/pending.h"
+#include "pg/catalog/routing.h"
 #include "pg/index/keys.h"
 #include "pg/server/guard.h"
 
@@ -155,6 +156,7 @@ OpenIndex open_index_to_inspect(Oid index) {
                       RelationGetRelationName(opened.table)),
             errhint("Use a role that the table's policies do not apply to."));
   }
+  require_some_rows_in_own_file(opened.table);
   return opened;
 }
 

@@ -1,6 +1,7 @@
 // rtree_flush()
 #include "pg/catalog/open_index.h"
 
+#include "pg/catalog/routing.h"
 #include "pg/index/buffer_store.h"
 #include "pg/server/guard.h"
 
@@ -17,6 +18,7 @@ RTREEBULK_SQL_FUNCTION(rtree_flush) {
     aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, get_rel_name(index));
   }
   const pg::OpenIndex opened = pg::open_index(index, RowExclusiveLock, RowExclusiveLock);
+  pg::require_some_rows_in_own_file(opened.table);
   const uint64_t moved = pg::from_server([&] {
     return pg::with_dimensions(opened.shape, [&]<int D>() {
       pg::BufferStore store(opened.index);

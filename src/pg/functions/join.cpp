@@ -3,6 +3,7 @@
 
 #include <array>
 
+#include "pg/catalog/routing.h"
 #include "pg/server/guard.h"
 
 extern "C" {
@@ -49,6 +50,12 @@ std::span<const NullableDatum> windows_in(ArrayType* array, Oid type) {
   return windows;
 }
 
+OpenIndex open_index_to_search(Oid index) {
+  const OpenIndex opened = open_index(index, AccessShareLock, AccessShareLock);
+  require_all_rows_in_own_file(opened.table);
+  return opened;
+}
+
 }  // namespace
 }  // namespace rtreebulk::pg
 
@@ -56,8 +63,8 @@ RTREEBULK_SQL_FUNCTION(rtree_join) {
   using namespace rtreebulk;
   pg::begin_result(fcinfo);
   if (PG_ARGISNULL(0) || PG_ARGISNULL(1)) PG_RETURN_VOID();
-  const pg::OpenIndex a = pg::open_index(PG_GETARG_OID(0), AccessShareLock, AccessShareLock);
-  const pg::OpenIndex b = pg::open_index(PG_GETARG_OID(1), AccessShareLock, AccessShareLock);
+  const pg::OpenIndex a = pg::open_index_to_search(PG_GETARG_OID(0));
+  const pg::OpenIndex b = pg::open_index_to_search(PG_GETARG_OID(1));
   const pg::Predicate predicate = pg::parse_predicate(fcinfo, 2, a);
   pg::from_server([&] {
     pg::for_each_match(a, b, predicate, GetActiveSnapshot(), pg::Report::kEveryPair,
@@ -74,7 +81,7 @@ RTREEBULK_SQL_FUNCTION(rtree_join) {
 RTREEBULK_SQL_FUNCTION(rtree_search) {
   using namespace rtreebulk;
   pg::begin_result(fcinfo);
-  const pg::OpenIndex opened = pg::open_index(PG_GETARG_OID(0), AccessShareLock, AccessShareLock);
+  const pg::OpenIndex opened = pg::open_index_to_search(PG_GETARG_OID(0));
   const pg::Predicate predicate = pg::parse_predicate("bbox", std::nullopt, opened);
   const auto windows = pg::windows_in(PG_GETARG_ARRAYTYPE_P(1), predicate.type);
   pg::from_server([&] {

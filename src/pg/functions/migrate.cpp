@@ -1,6 +1,7 @@
 // rtree_migrate(), by the rows of the other table and by a region.
 #include "pg/move/carry.h"
 
+#include "pg/catalog/routing.h"
 #include "pg/index/keys.h"
 #include "pg/join/matches.h"
 #include "pg/server/guard.h"
@@ -8,6 +9,7 @@
 extern "C" {
 #include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 }
 
@@ -45,6 +47,17 @@ Datum region_for(const Move& move, const Predicate& predicate, FunctionCallInfo 
   return region;
 }
 
+// The server takes a literal without a type for text, and so for the predicate. These marks
+// are in every WKT, GeoJSON and hexadecimal WKB, and in no predicate's name.
+void refuse_region_as_predicate(FunctionCallInfo fcinfo) {
+  if (PG_ARGISNULL(2)) return;
+  const char* given = text_to_cstring(PG_GETARG_TEXT_PP(2));
+  if (strpbrk(given, "({0") == nullptr && strcasestr(given, "EMPTY") == nullptr) return;
+  ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+          errmsg("the third argument of %s is text, so it is taken for the predicate", kName),
+          errhint("If it is a region, cast it: 'POLYGON((...))'::geometry."));
+}
+
 // All rows are found before the first one moves: find(choose) calls choose(TID) for each.
 template <class Find>
 Datum migrate(const Move& move, FunctionCallInfo fcinfo, Find&& find) {
@@ -71,10 +84,12 @@ Datum migrate(const Move& move, FunctionCallInfo fcinfo, Find&& find) {
 RTREEBULK_SQL_FUNCTION(rtree_migrate) {
   using namespace rtreebulk::pg;
   require_arguments(fcinfo, {"src", "dst"});
+  refuse_region_as_predicate(fcinfo);
   const Move move = begin_move(kName, PG_GETARG_OID(0), PG_GETARG_OID(1), false);
   const Predicate predicate = parse_predicate(fcinfo, 2, move.source);
   require_all_rows_in(move.source);
   require_all_rows_in(move.target);
+  require_all_rows_in_own_file(move.target.table);
   return migrate(move, fcinfo, [&](auto&& choose) {
     for_each_match(move.source, move.target, predicate, move.snapshot, Report::kEachRowOnce,
                    choose);

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "pg/catalog/routing.h"
 #include "pg/server/result_row.h"
 
 extern "C" {
@@ -118,6 +119,7 @@ Move begin_move(const char* function, Oid source_index, Oid target_index, bool k
 
   require_table_privileges(source, target, keeps_source);
   require_populated(move.source);
+  require_all_rows_in_own_file(move.source.table);
   require_same_operator_class(move);
   move.columns = match_columns(move.source.table, move.target.table);
   require_insert_on_filled_columns(move);

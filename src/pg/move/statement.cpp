@@ -1,5 +1,7 @@
 #include "pg/move/statement.h"
 
+#include "pg/catalog/routing.h"
+
 extern "C" {
 #include "catalog/pg_type.h"
 #include "executor/spi.h"
@@ -59,6 +61,8 @@ Tuplestorestate* register_chosen(Tuplesortstate* chosen) {
 }
 
 }  // namespace
+
+bool is_routed(const Move& move) { return !changes_own_files(statement_for(move, true)); }
 
 uint64_t move_by_statement(const Move& move, Tuplesortstate* chosen) {
   SPI_connect();

@@ -11,4 +11,7 @@ namespace rtreebulk::pg {
 // Calls the server unguarded.
 uint64_t move_by_statement(const Move& move, Tuplesortstate* chosen);
 
+// Whether another extension would take that statement over.
+bool is_routed(const Move& move);
+
 }  // namespace rtreebulk::pg
