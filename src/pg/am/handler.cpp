@@ -15,6 +15,7 @@ RTREEBULK_SQL_FUNCTION(rtreebulk_handler) {
   routine->amoptionalkey = true;
   routine->amsearchnulls = true;
   routine->amclusterable = true;
+  routine->ampredlocks = true;
   routine->amcanparallel = true;
   routine->amparallelvacuumoptions = VACUUM_OPTION_PARALLEL_BULKDEL;
 

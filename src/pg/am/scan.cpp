@@ -9,6 +9,7 @@
 
 #include "pg/am/dead_rows.h"
 #include "pg/am/index_only.h"
+#include "pg/am/locking_nearest.h"
 #include "pg/am/pile_distance.h"
 #include "pg/am/scan_keys.h"
 #include "pg/batch/pending.h"
@@ -142,7 +143,7 @@ class SearchOf final : public Search {
   }
 
   bool next_neighbour() {
-    const std::optional<Neighbour> neighbour = nearest_.next();
+    const std::optional<Neighbour> neighbour = locking_ ? locking_->next() : nearest_.next();
     if (!neighbour) return false;
     neighbour_ = *neighbour;
     scan_->xs_heaptid = row_of_entry(neighbour->tid);
@@ -160,12 +161,13 @@ class SearchOf final : public Search {
     }
   }
 
-  // All rows that an MVCC snapshot sees are in the first view, so rescans keep it.
+  // All rows that an MVCC snapshot sees are in the first view, so rescans keep it, unless they must
+  // also meet the rows from before their locks.
   void take_view() {
     const Snapshot snapshot = scan_->xs_snapshot;
     const bool outdated = index_only_ && index_only_->interlock().has_outdated(reader_.vacuums());
     if (IsMVCCSnapshot(snapshot) && snapshot == viewed_with_ && snapshot->curcid == viewed_at_ &&
-        !outdated) {
+        !outdated && !takes_predicate_locks(snapshot)) {
       if (++rescans_ == 8) reader_.start_caching();
       return;
     }
@@ -186,10 +188,16 @@ class SearchOf final : public Search {
     compat::count_index_search(scan_);
     dead_.mark();
     if (scan_->xs_want_itup && !index_only_) index_only_.emplace(scan_, store_, context);
-    take_view();
-    conditions_ =
-        translate_conditions<D>(index, {scan_->keyData, static_cast<size_t>(scan_->numberOfKeys)},
-                                reader_.has(Shelf::kEmpty));
+    const std::span keys(scan_->keyData, static_cast<size_t>(scan_->numberOfKeys));
+    if (takes_predicate_locks(scan_->xs_snapshot)) {
+      // They must also hold for rows that are yet to come. An ordered scan locks as it goes.
+      conditions_ = translate_conditions<D>(index, keys, true);
+      if (!is_ordered()) lock_area(index, scan_->xs_snapshot, conditions_.query);
+      take_view();
+    } else {
+      take_view();
+      conditions_ = translate_conditions<D>(index, keys, reader_.has(Shelf::kEmpty));
+    }
     if (is_ordered()) ranking_.translate(index, scan_->orderByData[0]);
     repeats_ = repeats;
     tids_.clear();
@@ -235,15 +243,23 @@ class SearchOf final : public Search {
     const auto& order = ranking_.bound(Shelf::kEmpty) == 0.0 ? kEmptyFirst : kEmptyLast;
     while (stages_begun_ < order.size()) {
       const Shelf shelf = order[stages_begun_++];
-      if (!conditions_.query.shelves.has(shelf) || !reader_.has(shelf)) continue;
+      if (!conditions_.query.shelves.has(shelf)) continue;
+      const WindowQuery<D> query{conditions_.query.filter, ShelfSet::only(shelf)};
+      const bool locks = takes_predicate_locks(scan_->xs_snapshot);
       if (const auto& origin = ranking_.origin(); shelf == Shelf::kRegular && origin) {
         reader_.note_leaves(false);
-        nearest_.start(conditions_.query.filter, *origin);
+        nearest_.start(query.filter, *origin);
+        if (locks) locking_.emplace(scan_, reader_, nearest_, query.filter, *origin);
         stage_ = Stage::kNearest;
-      } else {
-        window_.start({conditions_.query.filter, ShelfSet::only(shelf)});
-        stage_ = Stage::kWindow;
+        return true;
       }
+      if (locks) {
+        lock_area(scan_->indexRelation, scan_->xs_snapshot, query);
+        reader_.refresh();
+      }
+      if (!reader_.has(shelf)) continue;
+      window_.start(query);
+      stage_ = Stage::kWindow;
       return true;
     }
     return false;
@@ -295,6 +311,7 @@ class SearchOf final : public Search {
   size_t stages_begun_ = 0;
   WindowScan<D> window_;
   NearestScan<D> nearest_;
+  std::optional<LockingNearest<D>> locking_;
   Neighbour neighbour_{};  // The last one.
   DeadRows<D> dead_;
   std::optional<IndexOnlyRows> index_only_;

@@ -44,7 +44,7 @@ class BatchOf final : public Batch {
   }
 
   [[nodiscard]] bool empty() const override {
-    return std::ranges::all_of(queues_, [](const auto& queue) { return queue.size() == 0; });
+    return std::ranges::all_of(queues_, &EntryQueue<D>::is_done);
   }
 
   EntryQueue<D>& queue(Shelf shelf) { return queues_[static_cast<size_t>(shelf)]; }

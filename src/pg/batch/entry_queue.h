@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "pg/batch/write_entries.h"
+#include "pg/index/area_locks.h"
 #include "rtreebulk/base/growing_array.h"
 
 namespace rtreebulk::pg {
@@ -18,6 +19,7 @@ class EntryQueue {
  public:
   [[nodiscard]] size_t size() const { return entries_.size(); }
   [[nodiscard]] size_t bytes() const { return entries_.capacity() * sizeof(Entry<D>); }
+  [[nodiscard]] bool is_done() const { return size() == 0 && unchecked_of_ == kNobody; }
   [[nodiscard]] bool full() const { return entries_.full(); }
 
   void grow(size_t most_bytes) {
@@ -39,6 +41,8 @@ class EntryQueue {
   // half-way and the error is caught, exactly those that were not written are still here.
   void write(Relation index, Shelf shelf) {
     while (!stretches_.empty()) write_from(stretches_.back().first, index, shelf);
+    if (unchecked_of_ != kNobody) check_shelf(index, shelf);
+    unchecked_of_ = kNobody;
   }
   void write_last(Relation index, Shelf shelf) { write_from(size() - 1, index, shelf); }
 
@@ -50,12 +54,15 @@ class EntryQueue {
   }
 
   void drop_from(SubTransactionId first_owner) {
+    if (unchecked_of_ >= first_owner) unchecked_of_ = kNobody;
     while (!stretches_.empty() && stretches_.back().owner >= first_owner) {
       erase_in_last_stretch(stretches_.back().first, size() - stretches_.back().first);
     }
   }
 
  private:
+  static constexpr SubTransactionId kNobody = ~SubTransactionId{0};
+
   struct Stretch {
     SubTransactionId owner;
     size_t first;
@@ -71,6 +78,7 @@ class EntryQueue {
     try {
       write_entries<D>(index, shelf, entries_.items().subspan(first), published);
     } catch (...) {
+      if (published > 0) unchecked_of_ = std::min(unchecked_of_, stretches_.back().owner);
       erase_in_last_stretch(first, published);
       throw;
     }
@@ -79,6 +87,8 @@ class EntryQueue {
 
   GrowingArray<Entry<D>> entries_;
   std::vector<Stretch> stretches_;
+  // The oldest owner of entries that were written, but not checked against serializable readers.
+  SubTransactionId unchecked_of_ = kNobody;
 };
 
 }  // namespace rtreebulk::pg

@@ -1,11 +1,7 @@
 #include "pg/batch/write_entries.h"
 
+#include "pg/index/area_locks.h"
 #include "pg/index/buffer_store.h"
-#include "pg/server/guard.h"
-
-extern "C" {
-#include "storage/predicate.h"
-}
 
 namespace rtreebulk::pg {
 
@@ -14,8 +10,7 @@ void write_entries(Relation index, Shelf shelf, std::span<Entry<D>> entries, siz
   BufferStore store(index);
   Tree<D> tree(store, limits_of<D>(index, kilobytes(batch_memory) / 4));
   insert(tree, shelf, entries, options_of(index).insert_strategy, published);
-  // A serializable reader that came while the rows waited has not seen them.
-  call_server([&] { CheckForSerializableConflictIn(index, nullptr, InvalidBlockNumber); });
+  check_entries<D>(index, shelf, entries);
 }
 
 #define INSTANTIATE(D) \

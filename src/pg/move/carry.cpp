@@ -5,14 +5,11 @@
 
 #include "pg/batch/pending.h"
 #include "pg/batch/scope.h"
+#include "pg/index/area_locks.h"
 #include "pg/move/receiver.h"
 #include "pg/move/row_mover.h"
 #include "pg/move/statement.h"
 #include "pg/server/guard.h"
-
-extern "C" {
-#include "storage/predicate.h"
-}
 
 namespace rtreebulk::pg {
 namespace {
@@ -90,6 +87,7 @@ class BulkMove {
       const Row<D> row = row_of<D>(index, values.data(), nulls.data(), slot->tts_tid);
       if (row.shelf == Shelf::kRegular) {
         receiver_->take(indexed_as, row.entry);
+        taken_.add(row.entry.box);
       } else {
         add_entry(index, row, call_server(new_entry_may_wait));
         ++counts_.index.entries_inserted;
@@ -99,8 +97,7 @@ class BulkMove {
 
   void deliver() {
     progress_.on_index([&] { receiver_->deliver(counts_.index); });
-    call_server(
-        [&] { CheckForSerializableConflictIn(move_.target.index, nullptr, InvalidBlockNumber); });
+    check_area(move_.target.index, std::exchange(taken_, Box<D>::none()));
   }
 
   const Move& move_;
@@ -109,6 +106,7 @@ class BulkMove {
   std::optional<MovingRows> rows_;
   std::optional<RowMover> mover_;
   MoveCounts counts_;
+  Box<D> taken_ = Box<D>::none();  // Around the entries that the receiver holds.
 };
 
 // Entries that take the ordinary way get an eighth of the memory. Returns the level to go back to.
@@ -125,7 +123,7 @@ int limit_batch_memory() {
 MoveCounts carry_rows(const Move& move, Tuplesortstate* chosen, MoveProgress& progress) {
   const int level = call_server(limit_batch_memory);
   MoveCounts counts;
-  if (call_server([&] { return can_move_in_bulk(move); })) {
+  if (call_server([&] { return can_move_in_bulk(move) && !is_routed(move); })) {
     counts = with_dimensions(move.target.shape, [&]<int D>() {
       return std::make_unique<BulkMove<D>>(move, chosen, progress)->run();
     });

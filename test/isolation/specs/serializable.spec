@@ -19,6 +19,8 @@ session b
 setup { BEGIN ISOLATION LEVEL SERIALIZABLE; SET LOCAL enable_seqscan = off; SET LOCAL enable_indexscan = off; }
 step b_looks { TABLE taken; }
 step b_takes { INSERT INTO t VALUES (2, 'POINT(2 2)'); }
+step b_looks_far { SELECT count(*) FROM t WHERE ST_DWithin(geom, 'POINT(1000 1000)', 5); }
+step b_takes_far { INSERT INTO t VALUES (2, 'POINT(1001 1001)'); }
 step b_commits { COMMIT; }
 
 session judge
@@ -31,3 +33,4 @@ permutation a_looks a_takes b_looks a_commits b_takes b_commits result
 permutation a_takes a_looks b_looks b_takes a_commits b_commits result
 # Without a cycle, both commit.
 permutation a_looks b_takes a_takes a_commits b_commits result
+permutation a_looks b_looks_far a_takes b_takes_far a_commits b_commits result
