@@ -300,7 +300,7 @@ void survives_damage(Random& random, size_t size) {
   static_cast<void>(read_earth_point(value.data()));
   PreparedShape shape;
   if (!shape.read(value.data())) return;
-  for (const Path& path : shape.paths()) {
+  for (const OutlinePath& path : shape.paths()) {
     const auto* end = path.chain.first + size_t{path.chain.vertices} * path.chain.stride;
     REQUIRE(reinterpret_cast<const std::byte*>(end) <= value.bytes.data() + value.bytes.size());
     for (size_t i = 0; i < path.chain.vertices; ++i) {

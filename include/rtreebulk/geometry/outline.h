@@ -66,7 +66,7 @@ struct Chain {
 };
 
 // A point, a line or a ring.
-struct Path {
+struct OutlinePath {
   Chain chain;
   Rect box;
   uint32_t part;  // The rings of a polygon have the same.
@@ -86,7 +86,7 @@ class Outline {
   [[nodiscard]] int32_t srid() const { return srid_; }
   [[nodiscard]] Form form() const { return form_; }
   [[nodiscard]] const Rect& box() const { return box_; }
-  [[nodiscard]] std::span<const Path> paths() const { return paths_; }
+  [[nodiscard]] std::span<const OutlinePath> paths() const { return paths_; }
   [[nodiscard]] size_t vertices() const { return vertices_; }
   [[nodiscard]] bool has_holes() const { return has_holes_; }
   // Whether a line has no length, or a ring lies on one straight line.
@@ -97,7 +97,7 @@ class Outline {
   bool read_part(Cursor& cursor, uint32_t count, uint32_t part);
   bool read_path(Cursor& cursor, uint32_t vertices, uint32_t part, bool is_hole);
 
-  std::vector<Path> paths_;
+  std::vector<OutlinePath> paths_;
   Rect box_{};
   size_t vertices_ = 0;
   int32_t srid_ = 0;

@@ -20,7 +20,7 @@ AreaMap::AreaMap(const PreparedShape& shape, size_t cells) {
   rows_ = {box.lo.y, static_cast<double>(rows) / height, rows};
   cells_.assign(columns * rows, Place::kOutside);
 
-  for (const Path& path : shape.paths()) {
+  for (const OutlinePath& path : shape.paths()) {
     for_each_piece(path, [&](const Chain& piece, const Rect& piece_box) {
       shape.poll();
       mark(piece, piece_box, margin);

@@ -7,7 +7,8 @@ namespace {
 
 // PostGIS measures to a polygon's shell from outside it, and to a hole from inside that, going by
 // the first vertex of the other path. Only in a valid polygon is that always the nearest ring.
-bool is_measured(const PreparedShape& shape, const Path& ring, const Path& from, double margin) {
+bool is_measured(const PreparedShape& shape, const OutlinePath& ring, const OutlinePath& from,
+                 double margin) {
   if (!shape.has_holes()) return true;
   const Point start = from.chain[0];
   if (shape.place_of(start, margin) != Place::kOutside) return false;
@@ -33,7 +34,7 @@ class Measurement {
     if (starts_inside(small_, large_) || starts_inside(large_, small_)) return {0, margin_};
     if (reach_ == kFar) guess_reach();
     lower_ = std::min(lower_, reach_);
-    for (const Path& path : small_.paths()) {
+    for (const OutlinePath& path : small_.paths()) {
       const bool went_on = for_each_piece(
           path, [&](const Chain& piece, const Rect& box) { return measure(path, piece, box); });
       if (!went_on) return {0, upper_ + margin_};
@@ -46,7 +47,7 @@ class Measurement {
   // Whether PostGIS is sure to find that a path of `shape` starts inside `area`.
   bool starts_inside(const PreparedShape& shape, const PreparedShape& area) {
     return area.form() == Form::kPolygons &&
-           !for_each_path(shape, area.box().widened(margin_), [&](const Path& path) {
+           !for_each_path(shape, area.box().widened(margin_), [&](const OutlinePath& path) {
              shape.poll();
              const Place place = area.place_of(path.chain[0], margin_);
              if (place != Place::kOutside) lower_ = 0;
@@ -61,7 +62,7 @@ class Measurement {
     const size_t step = large_.vertices() / kSamples + 1;
     double least = kFar;
     size_t at = 0;
-    for (const Path& path : large_.paths()) {
+    for (const OutlinePath& path : large_.paths()) {
       for (; at < path.chain.vertices; at += step) {
         const Point to{path.chain[at].x - from.x, path.chain[at].y - from.y};
         least = std::min(least, to.x * to.x + to.y * to.y);
@@ -72,10 +73,10 @@ class Measurement {
   }
 
   // False once the upper bound is low enough.
-  bool measure(const Path& path, const Chain& piece, const Rect& box) {
+  bool measure(const OutlinePath& path, const Chain& piece, const Rect& box) {
     large_.poll();
     const Rect window = box.widened(std::min(reach_, upper_) + margin_);
-    return for_each_path(large_, window, [&](const Path& other) {
+    return for_each_path(large_, window, [&](const OutlinePath& other) {
       return for_each_piece(large_, other, window, [&](const Chain& edges) {
         double gap = edge_tests::gap(edges, piece);
         if (piece.vertices > 1) gap = std::min(gap, edge_tests::gap(piece, edges));
@@ -101,20 +102,21 @@ class Measurement {
     constexpr size_t kMostPairs = size_t{1} << 24;
     const double rounding = large_.box().with(small_.box()).magnitude() * 0x1p-21 + margin_;
     size_t pairs = 0;
-    const Path* shell = nullptr;
-    for (const Path& path : small_.paths()) {
+    const OutlinePath* shell = nullptr;
+    for (const OutlinePath& path : small_.paths()) {
       large_.poll();
       if (!path.is_hole) shell = &path;
-      const auto is_clear = [&](const Path& other) {
+      const auto is_clear = [&](const OutlinePath& other) {
         pairs += other.chain.edges() * path.chain.edges();
         return pairs <= kMostPairs &&
                !edge_tests::contact(other.chain, path.chain, margin_, kFar).any();
       };
-      const Path* const end = large_.paths().data() + large_.paths().size();
+      const OutlinePath* const end = large_.paths().data() + large_.paths().size();
       const bool clear =
-          for_each_path(large_, shell->box.widened(rounding), [&](const Path& other) {
+          for_each_path(large_, shell->box.widened(rounding), [&](const OutlinePath& other) {
             if (other.is_hole) return true;
-            for (const Path* ring = &other; ring != end && ring->part == other.part; ++ring) {
+            for (const OutlinePath* ring = &other; ring != end && ring->part == other.part;
+                 ++ring) {
               if (!is_clear(*ring)) return false;
             }
             return true;

@@ -19,7 +19,7 @@ size_t nodes_for(size_t leaves) {
 
 size_t nodes_for(const Outline& outline) {
   size_t nodes = nodes_for(outline.paths().size());
-  for (const Path& path : outline.paths()) {
+  for (const OutlinePath& path : outline.paths()) {
     const size_t edges = path.chain.edges();
     if (edges > EdgeIndex::kFewEdges) nodes += nodes_for(divide_up(edges, kPieceEdges));
   }
@@ -30,7 +30,7 @@ size_t nodes_for(const Outline& outline) {
 
 EdgeIndex::EdgeIndex(const PreparedShape& shape)
     : roots_(shape.paths().size()), order_(roots_.size()) {
-  const std::span<const Path> paths = shape.paths();
+  const std::span<const OutlinePath> paths = shape.paths();
   nodes_.reserve(nodes_for(shape));
   std::vector<Box<2>> boxes;
   for (size_t i = 0; i < paths.size(); ++i) {

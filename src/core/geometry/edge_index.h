@@ -76,7 +76,7 @@ class EdgeIndex {
 template <class Visit>
 bool for_each_path(const PreparedShape& shape, const Rect& window, Visit&& visit) {
   constexpr size_t kFewPaths = 8;
-  const std::span<const Path> paths = shape.paths();
+  const std::span<const OutlinePath> paths = shape.paths();
   const auto offer = [&](size_t i) { return !paths[i].box.overlaps(window) || visit(paths[i]); };
   if (paths.size() > kFewPaths && shape.edge_index() != nullptr) {
     return shape.edge_index()->for_each_path(window, offer);
@@ -89,7 +89,7 @@ bool for_each_path(const PreparedShape& shape, const Rect& window, Visit&& visit
 
 // Calls visit(chain) for pieces of the path that hold, once each, all its edges in the window.
 template <class Visit>
-bool for_each_piece(const PreparedShape& shape, const Path& path, const Rect& window,
+bool for_each_piece(const PreparedShape& shape, const OutlinePath& path, const Rect& window,
                     Visit&& visit) {
   if (path.chain.edges() <= EdgeIndex::kFewEdges || shape.edge_index() == nullptr) {
     return visit(path.chain);
@@ -101,7 +101,7 @@ bool for_each_piece(const PreparedShape& shape, const Path& path, const Rect& wi
 
 // Calls visit(chain, its box) for all pieces of a path.
 template <class Visit>
-bool for_each_piece(const Path& path, Visit&& visit) {
+bool for_each_piece(const OutlinePath& path, Visit&& visit) {
   if (path.chain.edges() <= kPieceEdges) return visit(path.chain, path.box);
   for (size_t from = 0; from < path.chain.edges(); from += kPieceEdges) {
     const Chain piece = path.chain.piece(from, kPieceEdges);

@@ -59,7 +59,7 @@ bool Outline::read(std::span<const std::byte> value) {
   }
   form_ = static_cast<Form>((whole->type - kPoint) % 3);
   if (whole->type < kMultiPoint) return read_part(cursor, whole->count, 0);
-  paths_.reserve(std::min<size_t>(whole->count, cursor.bytes_left() / sizeof(Path)));
+  paths_.reserve(std::min<size_t>(whole->count, cursor.bytes_left() / sizeof(OutlinePath)));
   for (uint32_t part = 0; part < whole->count; ++part) {
     const auto* member = cursor.take<Member>();
     if (member == nullptr || member->type != whole->type - (kMultiPoint - kPoint) ||

@@ -15,7 +15,7 @@ namespace {
 class Surroundings {
  public:
   // False if the place is unclear whatever follows.
-  bool add(const Path& ring, int winding) {
+  bool add(const OutlinePath& ring, int winding) {
     if (winding == 0) return true;
     if (std::abs(winding) > 1 || count_ == rings_.size()) return false;
     rings_[count_++] = &ring;
@@ -23,14 +23,14 @@ class Surroundings {
   }
 
   [[nodiscard]] Place place() const {
-    const std::span<const Path* const> rings(rings_.data(), count_);
+    const std::span<const OutlinePath* const> rings(rings_.data(), count_);
     int left_over = 0;
-    for (const Path* ring : rings) {
+    for (const OutlinePath* ring : rings) {
       left_over += ring->is_hole ? -1 : 1;
       if (!ring->is_hole) continue;
       int shells = 0;
       int holes = 0;
-      for (const Path* other : rings) {
+      for (const OutlinePath* other : rings) {
         if (other->part == ring->part) ++(other->is_hole ? holes : shells);
       }
       if (shells != 1 || holes != 1) return Place::kUnclear;
@@ -39,7 +39,7 @@ class Surroundings {
   }
 
  private:
-  std::array<const Path*, 12> rings_;
+  std::array<const OutlinePath*, 12> rings_;
   size_t count_ = 0;
 };
 
@@ -93,7 +93,7 @@ Place PreparedShape::place_of(Point point, double margin) const {
   }
   const bool has_area = form() == Form::kPolygons;
   Surroundings around;
-  const bool clear = for_each_path(*this, near, [&](const Path& path) {
+  const bool clear = for_each_path(*this, near, [&](const OutlinePath& path) {
     const Rect ray{near.lo, {has_area ? path.box.hi.x : near.hi.x, near.hi.y}};
     int winding = 0;
     return for_each_piece(*this, path, ray,

@@ -27,7 +27,7 @@ struct Starts {
 Starts starts_of(const PreparedShape& shape, const PreparedShape& in, double margin) {
   Starts starts;
   size_t near = 0;
-  for_each_path(shape, in.box().widened(margin), [&](const Path& path) {
+  for_each_path(shape, in.box().widened(margin), [&](const OutlinePath& path) {
     if (near++ > 0) shape.poll();
     const Place place = in.place_of(path.chain[0], margin);
     if (place == Place::kUnclear) starts.unclear = true;
@@ -43,11 +43,11 @@ Contact contact_of(const PreparedShape& large, const PreparedShape& small, doubl
                    bool until_meeting) {
   Contact contact;
   const auto goes_on = [&] { return until_meeting ? !contact.surely_meets() : !contact.unclear; };
-  for_each_path(small, large.box().widened(margin), [&](const Path& path) {
+  for_each_path(small, large.box().widened(margin), [&](const OutlinePath& path) {
     return for_each_piece(path, [&](const Chain& piece, const Rect& box) {
       large.poll();
       const Rect window = box.widened(margin);
-      return for_each_path(large, window, [&](const Path& other) {
+      return for_each_path(large, window, [&](const OutlinePath& other) {
         return for_each_piece(large, other, window, [&](const Chain& edges) {
           contact.add(edge_tests::contact(edges, piece, margin, margin));
           return goes_on();
