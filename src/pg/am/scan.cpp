@@ -12,6 +12,7 @@
 #include "pg/am/locking_nearest.h"
 #include "pg/am/pile_distance.h"
 #include "pg/am/scan_keys.h"
+#include "pg/am/screened_window.h"
 #include "pg/batch/pending.h"
 #include "pg/index/buffer_store.h"
 #include "pg/index/index.h"
@@ -39,6 +40,7 @@ class Search : public OpenScan {
   virtual void finish() = 0;
 
   MemoryContext context;
+  const ScanKeyData* given_keys = nullptr;
   bool started = false;
 };
 
@@ -91,7 +93,7 @@ class SearchOf final : public Search {
     start(Repeats::kHarmless);
     next_stage();
     int64 total = 0;
-    while (const std::optional<Shelf> shelf = window_.next(tids_, kLargestBatch)) {
+    while (const std::optional<Shelf> shelf = screened_.next(tids_, kLargestBatch)) {
       // The bitmap looks a page up once for each run of TIDs on it.
       sort_tids(tids_);
       pointers_.resize(tids_.size());
@@ -199,7 +201,8 @@ class SearchOf final : public Search {
       conditions_ = translate_conditions<D>(index, keys, reader_.has(Shelf::kEmpty));
     }
     if (is_ordered()) ranking_.translate(index, scan_->orderByData[0]);
-    repeats_ = repeats;
+    screened_.start(given_keys);
+    repeats_ = screened_.counts() ? Repeats::kNever : repeats;
     tids_.clear();
     position_ = vouched_ = 0;
     expects_to_end_ = std::exchange(has_ended_, false);
@@ -273,7 +276,7 @@ class SearchOf final : public Search {
     position_ = vouched_ = 0;
     const uint32_t vacuums = reader_.vacuums();
     const std::optional<Shelf> shelf =
-        window_.next(tids_, read_ahead_.is_active() ? kLargestBatch : batch_size_);
+        screened_.next(tids_, read_ahead_.is_active() ? kLargestBatch : batch_size_);
     if (!shelf) return false;
     batch_size_ = std::min(kLargestBatch, batch_size_ * 64);
     read_ahead_.restart();
@@ -310,6 +313,7 @@ class SearchOf final : public Search {
   Stage stage_ = Stage::kNone;
   size_t stages_begun_ = 0;
   WindowScan<D> window_;
+  ScreenedWindow<D> screened_{scan_, reader_, window_};
   NearestScan<D> nearest_;
   std::optional<LockingNearest<D>> locking_;
   Neighbour neighbour_{};  // The last one.
@@ -352,6 +356,7 @@ void rescan(IndexScanDesc scan, ScanKey keys, int /*key_count*/, ScanKey order_b
             int /*order_by_count*/) {
   if (keys != nullptr) std::copy_n(keys, scan->numberOfKeys, scan->keyData);
   if (order_bys != nullptr) std::copy_n(order_bys, scan->numberOfOrderBys, scan->orderByData);
+  scan_of(scan).given_keys = keys;
   scan_of(scan).started = false;
 }
 

@@ -1,0 +1,72 @@
+// A scan's window query, less what the screen of the plan above rules out or only wants counted.
+#pragma once
+
+#include "pg/server/compat.h"
+
+#include <optional>
+#include <vector>
+
+#include "pg/exact/scan_screen.h"
+#include "pg/index/vacuum_interlock.h"
+#include "rtreebulk/base/sorter.h"
+#include "rtreebulk/search/window_scan.h"
+
+namespace rtreebulk::pg {
+
+// Its functions throw C++ exceptions.
+template <int D>
+class ScreenedWindow {
+ public:
+  ScreenedWindow(IndexScanDesc scan, TreeReader<D>& reader, WindowScan<D>& window)
+      : scan_(scan), reader_(reader), window_(window) {}
+
+  // Before each scan, with the address of the keys that the executor gave.
+  void start(const ScanKeyData* keys) {
+    screen_ = ScanScreen::of(keys);
+    if (screen_ == nullptr) return window_.prune_with({});
+    window_.prune_with([this](std::span<Link<D>> links) { return screen_->prune(links); });
+  }
+
+  // If so, no entry may come twice.
+  [[nodiscard]] bool counts() const { return screen_ != nullptr && screen_->only_counts(); }
+
+  // As WindowScan::next(), but there may be fewer than `enough`.
+  std::optional<Shelf> next(std::vector<Tid>& tids, size_t enough) {
+    if (screen_ == nullptr) return window_.next(tids, enough);
+    for (tids.clear();;) {
+      const uint32_t vacuums = reader_.vacuums();
+      const std::optional<Shelf> shelf = window_.next(entries_, enough);
+      if (shelf == Shelf::kRegular) {
+        matches_.clear();
+        screen_->sift<D>(entries_, tids, matches_);
+        if (!matches_.empty()) count_visible_matches(vacuums, tids);
+      } else {
+        for (const Entry<D>& entry : entries_) tids.push_back(entry.tid);
+      }
+      if (!shelf || !tids.empty()) return shelf;
+    }
+  }
+
+ private:
+  // The others are added to `tids`. A bitmap scan has no table of its own.
+  void count_visible_matches(uint32_t vacuums, std::vector<Tid>& tids) {
+    const auto is_far = [](Tid tid) { return block_of(tid) >= VacuumInterlock::kBlocksInAnyOrder; };
+    if (std::ranges::any_of(matches_, is_far)) sort_tids(matches_);
+    VacuumInterlock interlock(screen_->table(), reader_.store());
+    screen_->add_counted(interlock.vouch(vacuums, scan_->xs_snapshot, matches_, visible_));
+    interlock.release();
+    for (size_t i = 0; i < matches_.size(); ++i) {
+      if (visible_[i] == 0) tids.push_back(matches_[i]);
+    }
+  }
+
+  IndexScanDesc scan_;
+  TreeReader<D>& reader_;
+  WindowScan<D>& window_;
+  ScanScreen* screen_ = nullptr;
+  std::vector<Entry<D>> entries_;
+  std::vector<Tid> matches_;
+  std::vector<uint8_t> visible_;
+};
+
+}  // namespace rtreebulk::pg

@@ -1,0 +1,53 @@
+#include "pg/exact/scan_screen.h"
+
+#include <utility>
+
+namespace rtreebulk::pg {
+namespace {
+
+ScanScreen* first_screen = nullptr;
+
+}  // namespace
+
+ScanScreen::ScanScreen(const ScanKeyData* keys, Relation table)
+    : keys_(keys), table_(table), next_(std::exchange(first_screen, this)) {}
+
+ScanScreen::~ScanScreen() {
+  ScanScreen** link = &first_screen;
+  while (*link != this) link = &(*link)->next_;
+  *link = next_;
+}
+
+ScanScreen* ScanScreen::of(const ScanKeyData* keys) {
+  ScanScreen* screen = first_screen;
+  while (screen != nullptr && screen->keys_ != keys) screen = screen->next_;
+  return screen != nullptr && screen->operand_ != nullptr ? screen : nullptr;
+}
+
+// PostGIS must get to complain of mixed SRIDs. Unless the column declares one, some rows are
+// fetched whatever their boxes, and so is every match.
+void ScanScreen::aim(Operand* operand, const Question& question, int32_t srid, bool only_counts) {
+  constexpr size_t kSampleRows = 64;
+  operand_ = operand;
+  srid_ = srid;
+  shape_ = nullptr;
+  question_ = question;
+  unscreened_ = srid == 0 ? kSampleRows : 0;
+  only_counts_ = only_counts && srid != 0;
+  counted_ = 0;
+  if (operand != nullptr && !operand->is_large()) read_shape();
+}
+
+bool ScanScreen::read_shape() {
+  if (shape_ != nullptr || operand_ == nullptr) return shape_ != nullptr;
+  PreparedShape* shape = operand_->shape();
+  if (shape != nullptr && shape->can_have_map() && (srid_ == 0 || srid_ == shape->srid())) {
+    shape_ = shape;
+  } else {
+    operand_ = nullptr;
+    unscreened_ = SIZE_MAX;
+  }
+  return shape_ != nullptr;
+}
+
+}  // namespace rtreebulk::pg
