@@ -25,6 +25,7 @@ Size parallel_scan_size();
 void init_parallel_scan(void* shared);
 void reset_parallel_scan(IndexScanDesc scan);
 
+bool can_return(Relation index, int column);
 bool validate_operator_class(Oid operator_class);
 bool report_property(Oid index, int column, IndexAMProperty property, const char* name,
                      bool* result, bool* isnull);

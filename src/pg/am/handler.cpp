@@ -25,6 +25,7 @@ RTREEBULK_SQL_FUNCTION(rtreebulk_handler) {
   routine->aminsert = pg::insert_row;
   routine->ambulkdelete = pg::delete_dead_entries;
   routine->amvacuumcleanup = pg::clean_up_after_vacuum;
+  routine->amcanreturn = pg::can_return;
   routine->amcostestimate = pg::correct_and_cost_path;
   routine->amoptions = pg::parse_options;
   routine->amproperty = pg::report_property;

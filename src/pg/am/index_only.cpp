@@ -3,6 +3,8 @@
 #include <array>
 #include <utility>
 
+#include "pg/index/column_keys.h"
+#include "pg/index/index.h"
 #include "pg/server/guard.h"
 #include "rtreebulk/base/sorter.h"
 
@@ -15,7 +17,10 @@ extern "C" {
 namespace rtreebulk::pg {
 
 IndexOnlyRows::IndexOnlyRows(IndexScanDesc scan, PageStore& store, MemoryContext context)
-    : scan_(scan), context_(context), interlock_(scan->heapRelation, store) {
+    : scan_(scan),
+      shape_(guarded_shape_of(scan->indexRelation)),
+      context_(context),
+      interlock_(scan->heapRelation, store) {
   std::array<Datum, INDEX_MAX_KEYS> values{};
   std::array<bool, INDEX_MAX_KEYS> nulls;
   nulls.fill(true);
@@ -40,7 +45,7 @@ size_t IndexOnlyRows::put_vouched_first(uint32_t vacuums, std::vector<Tid>& tids
 }
 
 // The executor may fetch the row again, and then finds its page still pinned.
-IndexOnlyRows::Found IndexOnlyRows::return_fetched() {
+IndexOnlyRows::Found IndexOnlyRows::return_fetched(const Entry<kWide>* entry) {
   return call_server([&] {
     MemoryContext before = MemoryContextSwitchTo(context_);
     if (row_ == nullptr) row_ = table_slot_create(scan_->heapRelation, nullptr);
@@ -51,11 +56,37 @@ IndexOnlyRows::Found IndexOnlyRows::return_fetched() {
     const bool is_visible = table_index_fetch_tuple(scan_->xs_heapfetch, &tid, scan_->xs_snapshot,
                                                     row_, &has_more, &is_dead);
     if (is_visible && scan_->xs_recheck) form_from_table();
+    if (is_visible && !scan_->xs_recheck && entry != nullptr) form_from_entry(*entry);
     ExecClearTuple(row_);
     scan_->xs_hitup = values_;
     MemoryContextSwitchTo(before);
     return is_visible ? Found::kVisible : is_dead ? Found::kDeadToAll : Found::kInvisible;
   });
+}
+
+void IndexOnlyRows::return_held(const Entry<kWide>& entry) {
+  call_server([&] {
+    MemoryContext before = MemoryContextSwitchTo(context_);
+    if (values_ != nullptr) heap_freetuple(std::exchange(values_, nullptr));
+    form_from_entry(entry);
+    scan_->xs_hitup = values_;
+    MemoryContextSwitchTo(before);
+  });
+}
+
+void IndexOnlyRows::form_from_entry(const Entry<kWide>& entry) {
+  constexpr size_t kMostColumns = 1 + kMaxOtherKeys + kMaxHeldColumns;
+  std::array<Datum, kMostColumns> values{};
+  std::array<bool, kMostColumns> nulls;
+  std::array<HeldValue, kMostColumns> rooms;
+  nulls.fill(true);
+  for (const Column& column : shape_.others()) {
+    if (!column.is_held()) continue;
+    const NullableDatum held = value_of(column, entry, rooms[column.number]);
+    values[column.number] = held.value;
+    nulls[column.number] = held.isnull;
+  }
+  values_ = heap_form_tuple(scan_->xs_hitupdesc, values.data(), nulls.data());
 }
 
 void IndexOnlyRows::form_from_table() {

@@ -9,6 +9,7 @@
 
 #include <vector>
 
+#include "pg/index/shape.h"
 #include "pg/index/vacuum_interlock.h"
 
 namespace rtreebulk::pg {
@@ -26,17 +27,24 @@ class IndexOnlyRows {
   // table order. `vacuums` is as for VacuumInterlock::vouch().
   size_t put_vouched_first(uint32_t vacuums, std::vector<Tid>& tids);
 
-  // These give the executor the values of the scan's current row. Unless there is a recheck, the
-  // planner has seen to it that nothing reads them: see index_only_path.h.
-  void return_vouched() { scan_->xs_hitup = nullptr; }
-  Found return_fetched();
+  // These give the executor the values of the scan's current row that `entry` holds, if there is
+  // one. Unless there is a recheck, the planner has seen to it that nothing reads any others: see
+  // index_only_path.h.
+  void return_vouched(const Entry<kWide>* entry) {
+    scan_->xs_hitup = nullptr;
+    if (entry != nullptr) return_held(*entry);
+  }
+  Found return_fetched(const Entry<kWide>* entry);
 
   void release();
 
  private:
+  void return_held(const Entry<kWide>& entry);
+  void form_from_entry(const Entry<kWide>& entry);
   void form_from_table();
 
   IndexScanDesc scan_;
+  Shape shape_;
   MemoryContext context_;
   VacuumInterlock interlock_;
   std::vector<uint8_t> visible_;

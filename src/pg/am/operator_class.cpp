@@ -44,6 +44,11 @@ bool fits_other_key(const FormData_pg_amop& member) {
 
 }  // namespace
 
+bool can_return(Relation index, int column) {
+  const Shape shape = shape_of(index);
+  return column - 1 != shape.place && shape.column(column - 1).is_held();
+}
+
 bool validate_operator_class(Oid operator_class) {
   const Oid family = get_opclass_family(operator_class);
   const Oid type = get_opclass_input_type(operator_class);

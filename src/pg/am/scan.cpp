@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "pg/am/dead_rows.h"
+#include "pg/am/entry_batch.h"
 #include "pg/am/index_only.h"
 #include "pg/am/locking_nearest.h"
 #include "pg/am/pile_distance.h"
@@ -69,10 +70,10 @@ class SearchOf final : public Search {
     while (next_entry()) {
       if (!index_only_) return true;
       if (position_ <= vouched_) {
-        index_only_->return_vouched();
+        index_only_->return_vouched(current_entry());
         return true;
       }
-      const IndexOnlyRows::Found found = index_only_->return_fetched();
+      const IndexOnlyRows::Found found = index_only_->return_fetched(current_entry());
       if (found == IndexOnlyRows::Found::kVisible) return true;
       if (found == IndexOnlyRows::Found::kDeadToAll) note_dead_row();
     }
@@ -80,6 +81,7 @@ class SearchOf final : public Search {
   }
 
   int64 skip_vouched_rows() override {
+    only_counts_ = true;
     if (!started || position_ >= vouched_) return 0;
     return static_cast<int64>(vouched_ - std::exchange(position_, vouched_));
   }
@@ -93,7 +95,7 @@ class SearchOf final : public Search {
     start(Repeats::kHarmless);
     next_stage();
     int64 total = 0;
-    while (const std::optional<Shelf> shelf = screened_.next(tids_, kLargestBatch)) {
+    while (const std::optional<Shelf> shelf = next_matches(kLargestBatch)) {
       // The bitmap looks a page up once for each run of TIDs on it.
       sort_tids(tids_);
       pointers_.resize(tids_.size());
@@ -113,8 +115,25 @@ class SearchOf final : public Search {
   [[nodiscard]] bool is_ordered() const { return scan_->numberOfOrderBys > 0; }
 
   [[nodiscard]] bool needs_recheck(Shelf shelf) const {
+    const bool lossy =
+        stage_ == Stage::kNearest ? conditions_.lossy : conditions_.lossy_after_tests;
     return conditions_.has_operator &&
-           (shelf != Shelf::kRegular || conditions_.lossy || !IsMVCCSnapshot(scan_->xs_snapshot));
+           (shelf != Shelf::kRegular || lossy || !IsMVCCSnapshot(scan_->xs_snapshot));
+  }
+
+  [[nodiscard]] bool returns_values() const { return D == kWide && index_only_ && !only_counts_; }
+
+  std::optional<Shelf> next_matches(size_t enough) {
+    if constexpr (D == kWide) {
+      if (!screened_.has_screen() || returns_values()) {
+        return entries_.next(window_, conditions_, returns_values(), tids_, enough);
+      }
+    }
+    return screened_.next(conditions_, tids_, enough);
+  }
+
+  const Entry<kWide>* current_entry() {
+    return returns_values() ? &entries_.find(tids_[position_ - 1]) : nullptr;
   }
 
   bool next_entry() {
@@ -198,7 +217,8 @@ class SearchOf final : public Search {
       take_view();
     } else {
       take_view();
-      conditions_ = translate_conditions<D>(index, keys, reader_.has(Shelf::kEmpty));
+      conditions_ = translate_conditions<D>(index, keys, reader_.has(Shelf::kEmpty),
+                                            D == kWide ? bounds_of(reader_.tops()) : Box<D>());
     }
     if (is_ordered()) ranking_.translate(index, scan_->orderByData[0]);
     screened_.start(given_keys);
@@ -276,7 +296,7 @@ class SearchOf final : public Search {
     position_ = vouched_ = 0;
     const uint32_t vacuums = reader_.vacuums();
     const std::optional<Shelf> shelf =
-        screened_.next(tids_, read_ahead_.is_active() ? kLargestBatch : batch_size_);
+        next_matches(read_ahead_.is_active() ? kLargestBatch : batch_size_);
     if (!shelf) return false;
     batch_size_ = std::min(kLargestBatch, batch_size_ * 64);
     read_ahead_.restart();
@@ -321,6 +341,8 @@ class SearchOf final : public Search {
   std::optional<IndexOnlyRows> index_only_;
   ReadAhead read_ahead_;
 
+  EntryBatch entries_;  // Of a wide index.
+  bool only_counts_ = false;
   std::vector<Tid> tids_;
   size_t position_ = 0;
   size_t vouched_ = 0;  // So many rows at the front need no fetch.

@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "pg/am/scan_keys.h"
 #include "pg/exact/scan_screen.h"
 #include "pg/index/vacuum_interlock.h"
 #include "rtreebulk/base/sorter.h"
@@ -27,19 +28,29 @@ class ScreenedWindow {
     window_.prune_with([this](std::span<Link<D>> links) { return screen_->prune(links); });
   }
 
+  [[nodiscard]] bool has_screen() const { return screen_ != nullptr; }
   // If so, no entry may come twice.
   [[nodiscard]] bool counts() const { return screen_ != nullptr && screen_->only_counts(); }
 
   // As WindowScan::next(), but there may be fewer than `enough`.
-  std::optional<Shelf> next(std::vector<Tid>& tids, size_t enough) {
+  std::optional<Shelf> next(const Conditions<D>& conditions, std::vector<Tid>& tids,
+                            size_t enough) {
     if (screen_ == nullptr) return window_.next(tids, enough);
     for (tids.clear();;) {
       const uint32_t vacuums = reader_.vacuums();
       const std::optional<Shelf> shelf = window_.next(entries_, enough);
+      if constexpr (D == kWide) {
+        std::erase_if(entries_,
+                      [&](const Entry<D>& entry) { return !conditions.passes_tests(entry); });
+      }
       if (shelf == Shelf::kRegular) {
         matches_.clear();
         screen_->sift<D>(entries_, tids, matches_);
-        if (!matches_.empty()) count_visible_matches(vacuums, tids);
+        if (conditions.lossy_after_tests) {
+          tids.insert(tids.end(), matches_.begin(), matches_.end());
+        } else if (!matches_.empty()) {
+          count_visible_matches(vacuums, tids);
+        }
       } else {
         for (const Entry<D>& entry : entries_) tids.push_back(entry.tid);
       }
