@@ -20,7 +20,7 @@ void hide_other_indexes(Session& session, const Names& indexes) {
 bool check_plan(Session& session, const std::string& sql, const Names& indexes, bool join_path) {
   const std::string plan = session.db.text("EXPLAIN " + sql);
   const bool has_join_path =
-      plan.find("Custom Scan") != std::string::npos && plan.find("RtreeCount") == std::string::npos;
+      plan.find("RtreeJoin") != std::string::npos || plan.find("RtreeBatch") != std::string::npos;
   bool has_index = false;
   for (const std::string& index : indexes) has_index |= plan.find(index) != std::string::npos;
   if (has_join_path ? !join_path : !has_index) {

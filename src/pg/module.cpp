@@ -27,6 +27,7 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::install_statistics_cache();
   pg::install_index_only_paths();
   pg::install_count_path();
+  pg::install_exact_path();
   pg::install_join_path();
   pg::install_gist_replacement();
   pg::install_estimated_extent();

@@ -31,7 +31,7 @@ class Measurement {
         reach_(reach + 2 * margin_) {}
 
   DistanceBounds run() {
-    if (starts_inside(small_, large_) || starts_inside(large_, small_)) return {0, margin_};
+    if (starts_inside(small_, large_) || starts_inside(large_, small_)) return {0, 0};
     if (reach_ == kFar) guess_reach();
     lower_ = std::min(lower_, reach_);
     for (const OutlinePath& path : small_.paths()) {

@@ -1,0 +1,198 @@
+// Puts the kernel above the index scans and bitmap scans that a spatial predicate guides.
+//
+// Each such path is wrapped where it stands, at its own cost, so no choice of the planner changes.
+#include "pg/executor/exact_plan.h"
+
+#include "pg/exact/exact_test.h"
+#include "pg/exact/settings.h"
+#include "pg/planner/index_path.h"
+#include "pg/planner/install.h"
+#include "pg/server/expressions.h"
+
+extern "C" {
+#include "access/sysattr.h"
+#include "catalog/dependency.h"
+#include "catalog/pg_operator.h"
+#include "catalog/pg_type.h"
+#include "nodes/makefuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "optimizer/plancat.h"
+#include "optimizer/restrictinfo.h"
+#include "utils/lsyscache.h"
+}
+
+namespace rtreebulk::pg {
+namespace {
+
+set_rel_pathlist_hook_type next_hook = nullptr;
+CustomPathMethods path_methods;
+
+// A function of the same name in another schema, or on other types, may mean anything.
+const PredicateKind* kind_of(Expr* clause, const IndexOptInfo* index) {
+  const bool is_operator = IsA(clause, OpExpr);
+  const Oid op = is_operator ? reinterpret_cast<OpExpr*>(clause)->opno : InvalidOid;
+  const Oid function = is_operator ? get_opcode(op) : reinterpret_cast<FuncExpr*>(clause)->funcid;
+  const Oid type = place_of(index).type;
+  const bool geography = place_of(index).flavor == Flavor::kGeography;
+  const PredicateKind* kind =
+      find_predicate_kind(is_operator ? get_opname(op) : get_func_name(function), geography);
+  if (kind == nullptr || get_func_namespace(function) != schema_of_type(type)) return nullptr;
+  Oid* types = nullptr;
+  int count = 0;
+  get_func_signature(function, &types, &count);
+  const bool has_distance = count > 2 && types[2] == FLOAT8OID;
+  if (types[0] != type || types[1] != type ||
+      (kind->has(PredicateKind::kHasDistance) ? !has_distance : count != 2)) {
+    return nullptr;
+  }
+  const Oid extension = is_operator ? getExtensionOfObject(OperatorRelationId, op)
+                                    : getExtensionOfObject(ProcedureRelationId, function);
+  return extension == getExtensionOfObject(TypeRelationId, type) ? kind : nullptr;
+}
+
+// Whether the clause calls the same function on the same value of the row as `model`, and has
+// other arguments that stay the same during a scan.
+bool is_like(PlannerInfo* root, const RelOptInfo* rel, Node* clause, const FuncExpr* model,
+             int key) {
+  const auto* call = reinterpret_cast<FuncExpr*>(clause);
+  if (!IsA(clause, FuncExpr) || call->funcid != model->funcid || !has_plain_options(call->args) ||
+      !equal(list_nth(call->args, key), list_nth(model->args, key))) {
+    return false;
+  }
+  for (int i = 0; i < list_length(call->args); ++i) {
+    auto* argument = static_cast<Node*>(list_nth(call->args, i));
+    if (i == key || IsA(argument, Const)) continue;
+    if (bms_is_member(static_cast<int>(rel->relid), pull_varnos(root, argument)) ||
+        contain_volatile_functions(argument) || contain_subplans(argument)) {
+      return false;
+    }
+  }
+  return true;
+}
+
+// What a wrapper of the path keeps: the plan, and the clause.
+List* exact_test_in(PlannerInfo* root, Path* path) {
+  if (IsA(path, BitmapHeapPath)) {
+    return exact_test_in(root, reinterpret_cast<BitmapHeapPath*>(path)->bitmapqual);
+  }
+  if (IsA(path, BitmapAndPath)) {
+    for (Path* part : Each<Path>(reinterpret_cast<BitmapAndPath*>(path)->bitmapquals)) {
+      if (List* found = exact_test_in(root, part)) return found;
+    }
+  }
+  if (!IsA(path, IndexPath)) return NIL;
+  const auto* scan = reinterpret_cast<IndexPath*>(path);
+  IndexOptInfo* index = scan->indexinfo;
+  if (!is_rtreebulk(index) || index->hypothetical) return NIL;
+  const Place place = place_of(index);
+  const bool geography = place.flavor == Flavor::kGeography;
+  for (const IndexClause* guide : Each<IndexClause>(scan->indexclauses)) {
+    Expr* clause = guide->rinfo->clause;
+    if (guide->indexcol != place.column || !guide->lossy || !IsA(clause, FuncExpr)) continue;
+    const PredicateKind* kind = kind_of(clause, index);
+    if (kind == nullptr || !relationship_of(*kind, geography)) continue;
+    const auto* call = reinterpret_cast<FuncExpr*>(clause);
+    const bool row_is_first =
+        match_index_to_operand(static_cast<Node*>(linitial(call->args)), place.column, index);
+    if (is_like(root, index->rel, reinterpret_cast<Node*>(clause), call, row_is_first ? 0 : 1)) {
+      const ExactPlan plan{kind, index->indexoid, geography, row_is_first, false};
+      return list_make2(plan.stored(), clause);
+    }
+  }
+  return NIL;
+}
+
+void wrap_paths(PlannerInfo* root, List* paths) {
+  for (int i = 0; i < list_length(paths); ++i) {
+    auto* child = static_cast<Path*>(list_nth(paths, i));
+    if (child->pathtype != T_IndexScan && child->pathtype != T_BitmapHeapScan) continue;
+    List* test = exact_test_in(root, child);
+    if (test == NIL) continue;
+    CustomPath* path = makeNode(CustomPath);
+    path->path = *child;
+    path->path.type = T_CustomPath;
+    path->path.pathtype = T_CustomScan;
+    path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
+    path->custom_paths = list_make1(child);
+    path->custom_private = test;
+    path->methods = &path_methods;
+    lfirst(list_nth_cell(paths, i)) = path;
+  }
+}
+
+// A correlated subquery is answered in batches, by a node that stands in for the plain scan.
+bool is_correlated(const PlannerInfo* root) {
+  const PlannerInfo* parent = root->parent_root;
+  return parent != nullptr && (parent->plan_params != NIL || is_correlated(parent));
+}
+
+void add_exact_paths(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* entry) {
+  if (next_hook != nullptr) next_hook(root, rel, number, entry);
+  if (!enable_exact || rel->indexlist == NIL || is_correlated(root)) return;
+  wrap_paths(root, rel->pathlist);
+  wrap_paths(root, rel->partial_pathlist);
+}
+
+// A child that returns whole rows need not project. Without any column, a bitmap scan would not
+// fetch them.
+List* whole_rows(PlannerInfo* root, RelOptInfo* rel) {
+  if (List* columns = build_physical_tlist(root, rel)) return columns;
+  Var* tid = makeVar(static_cast<int>(rel->relid), SelfItemPointerAttributeNumber, TIDOID, -1,
+                     InvalidOid, 0);
+  return list_make1(makeTargetEntry(&tid->xpr, 1, nullptr, false));
+}
+
+Plan* plan_exact(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* target_list,
+                 List* clauses, List* children) {
+  ExactPlan plan = ExactPlan::stored_in(static_cast<List*>(linitial(path->custom_private)));
+  const auto is_predicate = [&](Node* clause) {
+    return is_like(root, rel, clause, static_cast<FuncExpr*>(lsecond(path->custom_private)),
+                   plan.row_is_first ? 0 : 1);
+  };
+  // This node gets the same one-time filter.
+  auto* child = static_cast<Plan*>(linitial(children));
+  if (IsA(child, Result)) child = outerPlan(child);
+
+  CustomScan* scan = makeNode(CustomScan);
+  List* before = NIL;
+  List*& own = scan->scan.plan.qual;
+  for (Node* clause : Each<Node>(child->qual)) {
+    List*& list = own == NIL && !is_predicate(clause) ? before : own;
+    list = lappend(list, clause);
+  }
+  // The child leaves out a clause that the condition of a partial index implies.
+  for (Node* clause : Each<Node>(extract_actual_clauses(clauses, false))) {
+    if (own == NIL && is_predicate(clause)) own = list_make1(clause);
+  }
+  if (own == NIL) elog(ERROR, "a scan has lost its spatial predicate");
+  child->qual = before;
+  child->targetlist = whole_rows(root, rel);
+
+  // Under an aggregate no cursor stands on a row, and nothing ends the scan early.
+  const auto* scanned = static_cast<Path*>(linitial(path->custom_paths));
+  const Path* guide = IsA(scanned, BitmapHeapPath)
+                          ? reinterpret_cast<const BitmapHeapPath*>(scanned)->bitmapqual
+                          : scanned;
+  plan.only_counts = root->parse->hasAggs && rel->reltarget->exprs == NIL &&
+                     list_length(clauses) == 1 && IsA(guide, IndexPath);
+  scan->scan.scanrelid = rel->relid;
+  scan->scan.plan.targetlist = target_list;
+  scan->flags = path->flags;
+  scan->custom_plans = list_make1(child);
+  scan->custom_private = plan.stored();
+  scan->methods = &exact_scan_methods;
+  return &scan->scan.plan;
+}
+
+}  // namespace
+
+void install_exact_path() {
+  path_methods.CustomName = kExactName;
+  path_methods.PlanCustomPath = plan_exact;
+  RegisterCustomScanMethods(&exact_scan_methods);
+  next_hook = std::exchange(set_rel_pathlist_hook, add_exact_paths);
+}
+
+}  // namespace rtreebulk::pg
