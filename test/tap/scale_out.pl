@@ -1,4 +1,5 @@
-# The examples of docs/scale-out.md on two servers, and then reads from a standby.
+# The examples of docs/scale-out.md on two servers, and then reads from a standby. Those for Citus
+# are run by citus.pl.
 use strict;
 use warnings;
 
@@ -8,7 +9,7 @@ use RtreeBulk::Served qw(is_served_by scanned scans_of);
 use Test::More;
 
 my ($west, $east) = map { RtreeBulk::Node->launch($_) } qw(west east);
-my ($on_east, @on_west) = examples_of('docs/scale-out.md');
+my ($on_east, @on_west) = grep { $_->{section} ne 'Citus' } examples_of('docs/scale-out.md');
 run_examples($east, 'postgres', [$on_east]);
 run_examples($west, 'postgres', \@on_west, east_host => $east->host, east_port => $east->port);
 

@@ -120,6 +120,7 @@ bool changes_own_files(const char* statement) {
     List* queries = pg_analyze_and_rewrite_fixedparams(parsed, statement, nullptr, 0, nullptr);
     if (list_length(queries) != 1) return false;
     auto* query = static_cast<Query*>(linitial(queries));
+    if (query->resultRelation == 0) return false;
     // The planner may change the query.
     const Oid table = changed_by(query);
     List* inner_tables = NIL;

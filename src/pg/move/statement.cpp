@@ -6,6 +6,7 @@ extern "C" {
 #include "catalog/pg_type.h"
 #include "executor/spi.h"
 #include "lib/stringinfo.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/queryenvironment.h"
@@ -29,14 +30,13 @@ const char* filled_columns(const Move& move, const char* prefix) {
 }
 
 // Every name is qualified or the statement's own, so the search path plays no part.
-const char* statement_for(const Move& move, bool takes_all) {
+const char* statement_for(const Move& move, const char* choice = "") {
   const char* source = qualified_name_of(move.source.table);
   const char* columns = filled_columns(move, "");
   const char* insert = psprintf("INSERT INTO %s (%s) OVERRIDING SYSTEM VALUE SELECT %s FROM",
                                 qualified_name_of(move.target.table), columns, columns);
   if (move.keeps_source) return psprintf("%s ONLY %s", insert, source);
-  return psprintf("WITH moved AS (DELETE FROM ONLY %s s %s RETURNING %s) %s moved", source,
-                  takes_all ? "" : "USING chosen c WHERE s.ctid OPERATOR(pg_catalog.=) c.tid",
+  return psprintf("WITH moved AS (DELETE FROM ONLY %s s %s RETURNING %s) %s moved", source, choice,
                   filled_columns(move, "s."), insert);
 }
 
@@ -60,20 +60,47 @@ Tuplestorestate* register_chosen(Tuplesortstate* chosen) {
   return rows;
 }
 
+// The TIDs as a value of type tid[].
+Datum array_of(Tuplesortstate* chosen) {
+  ArrayBuildState* tids = initArrayResult(TIDOID, CurrentMemoryContext, true);
+  for (Datum tid = 0; compat::next_sorted_datum(chosen, &tid);) {
+    CHECK_FOR_INTERRUPTS();
+    const ItemPointerData pointer = to_item_pointer(Tid{DatumGetUInt64(tid)});
+    accumArrayResult(tids, PointerGetDatum(&pointer), false, TIDOID, CurrentMemoryContext);
+  }
+  return makeArrayResult(tids, CurrentMemoryContext);
+}
+
+// `tids` is the parameter, if the statement has one.
+uint64_t run(const Move& move, const char* statement, Datum* tids = nullptr) {
+  Oid type = TIDARRAYOID;
+  SPIPlanPtr plan = SPI_prepare(statement, tids != nullptr ? 1 : 0, &type);
+  const int result = plan == nullptr ? SPI_result
+                                     : SPI_execute_snapshot(plan, tids, nullptr, move.snapshot,
+                                                            InvalidSnapshot, false, true, 0);
+  if (result < 0) elog(ERROR, "cannot move the rows: %s", SPI_result_code_string(result));
+  return SPI_processed;
+}
+
 }  // namespace
 
-bool is_routed(const Move& move) { return !changes_own_files(statement_for(move, true)); }
+bool is_routed(const Move& move) { return !changes_own_files(statement_for(move)); }
 
 uint64_t move_by_statement(const Move& move, Tuplesortstate* chosen) {
   SPI_connect();
-  Tuplestorestate* rows = chosen != nullptr ? register_chosen(chosen) : nullptr;
-  SPIPlanPtr plan = SPI_prepare(statement_for(move, chosen == nullptr), 0, nullptr);
-  const int result = plan == nullptr ? SPI_result
-                                     : SPI_execute_snapshot(plan, nullptr, nullptr, move.snapshot,
-                                                            InvalidSnapshot, false, true, 0);
-  if (result < 0) elog(ERROR, "cannot move the rows: %s", SPI_result_code_string(result));
-  const uint64_t moved = SPI_processed;
-  if (rows != nullptr) tuplestore_end(rows);
+  uint64_t moved = 0;
+  if (chosen == nullptr) {
+    moved = run(move, statement_for(move));
+  } else if (is_routed(move)) {
+    // Citus runs the parts of a statement without the tables that were registered for it.
+    Datum tids = array_of(chosen);
+    moved = run(move, statement_for(move, "WHERE s.ctid OPERATOR(pg_catalog.=) ANY ($1)"), &tids);
+  } else {
+    Tuplestorestate* rows = register_chosen(chosen);
+    moved =
+        run(move, statement_for(move, "USING chosen c WHERE s.ctid OPERATOR(pg_catalog.=) c.tid"));
+    tuplestore_end(rows);
+  }
   SPI_finish();
   return moved;
 }

@@ -12,17 +12,19 @@ our @EXPORT_OK = qw(examples_of run_examples);
 
 my $SEPARATOR = '-- next example --';
 
-# Each example has its sql, its place in the page, and perhaps the output that the page shows.
+# Each example has its sql, its place and section in the page, and perhaps the output that it shows.
 sub examples_of {
     my ($page) = @_;
     my $text = slurp_file($page);
     my @examples;
     while ($text =~ /^( *)(?|```(\w*)\n(.*?)^\1```|<!-- (setup)\n(.*?)^\1-->)$/msg) {
         my ($indent, $kind, $body) = ($1, $2, $3);
-        my $place = "$page:" . (1 + substr($text, 0, $-[0]) =~ tr/\n//);
+        my $before  = substr $text, 0, $-[0];
+        my $place   = "$page:" . (1 + $before =~ tr/\n//);
+        my $section = ($before =~ /^## (.*)$/mg)[-1] // '';
         $body =~ s/^$indent//mg;
         if ($kind eq 'sql' || $kind eq 'setup') {
-            push @examples, { sql => $body, place => $place };
+            push @examples, { sql => $body, place => $place, section => $section };
         } elsif ($kind eq 'output') {
             die "$place: this output follows no example" if !@examples || $examples[-1]{output};
             $examples[-1]{output} = $body;
