@@ -22,6 +22,7 @@ Cases load_cases();
 Cases endurance_cases();
 Cases move_cases();
 Cases join_cases();
+Cases exact_cases();
 Cases types_cases();
 Cases upkeep_cases();
 Cases columns_cases();

@@ -7,7 +7,7 @@ BENCH_OBJECTS = $(patsubst %.cpp,build/%.o,$(wildcard bench/*.cpp))
 bench-program: $(BENCH_PROGRAM)
 
 $(BENCH_PROGRAM): $(BENCH_OBJECTS)
-	$(CXX) -o $@ $^ -L$(libdir) -Wl,-rpath,$(libdir) -lpq -pthread
+	$(CXX) -o $@ $^ -L$(libdir) -Wl,-rpath,$(libdir) -lpq -lgeos_c -pthread
 
 # The client only waits for the server, so it is not optimized: that halves the time to compile it.
 $(BENCH_OBJECTS): build/%.o: %.cpp
