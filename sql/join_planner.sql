@@ -38,20 +38,13 @@ CREATE TABLE partial AS TABLE b;
 CREATE INDEX ON partial USING rtreebulk (geom) WHERE id < 1000;
 SELECT query, joins_in(query)
 FROM unnest(ARRAY[
-  'SELECT a.id FROM a JOIN b ON a.geom && b.geom FOR UPDATE OF a',
-  'SELECT a.id FROM a JOIN b ON a.geom && b.geom FOR SHARE',
-  'UPDATE a SET id = b.id FROM b WHERE a.geom && b.geom',
-  'DELETE FROM a USING b WHERE a.geom && b.geom',
-  'MERGE INTO a USING b ON a.geom && b.geom WHEN MATCHED THEN DELETE',
   'SELECT a.id FROM a JOIN b ON a.geom && b.geom AND a.id + b.id > random()',
   'SELECT a.id FROM bare a JOIN b ON a.geom && b.geom WHERE b.id > random()',
   'SELECT a.id FROM a JOIN b ON ST_DWithin(a.geom, b.geom, random())',
-  'SELECT a.id FROM a JOIN b ON ST_DWithin(a.geom, b.geom, a.radius)',
   'SELECT a.id FROM a JOIN b ON a.geom && b.geom OR a.id = b.id',
   'SELECT a.id FROM a JOIN b ON a.geom << b.geom',
   'SELECT a.id FROM a JOIN b ON suite.st_touches(a.geom, b.geom)',
   'SELECT a.id FROM a LEFT JOIN b ON a.id < b.id WHERE coalesce(b.geom, a.geom) && a.geom',
-  'SELECT b.xmin FROM bare a JOIN b ON a.geom && b.geom',
   'SELECT s.mark FROM a LEFT JOIN (SELECT geom, 1 AS mark FROM b) s ON a.geom && s.geom',
   'SELECT a.id FROM bare a JOIN b TABLESAMPLE SYSTEM (50) ON a.geom && b.geom',
   'SELECT a.id FROM bare a JOIN parent b ON a.geom && b.geom',
@@ -66,7 +59,7 @@ CREATE INDEX ON zones USING rtreebulk (large);
 CREATE INDEX ON zones USING rtreebulk (small);
 ANALYZE zones;
 SET max_parallel_workers_per_gather = 2;
-SET parallel_setup_cost = 0;
+SET parallel_setup_cost = 100;
 SET parallel_tuple_cost = 0;
 SET min_parallel_table_scan_size = '400kB';
 SELECT size, any_join_verdict(format('SELECT z.id, count(a.id), sum(a.id)

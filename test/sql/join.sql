@@ -5,7 +5,7 @@
 CREATE FUNCTION joins_in(query text) RETURNS text
 RETURN (SELECT coalesce(string_agg(DISTINCT
                  concat_ws(', ', node->>'Join Type',
-                           CASE WHEN node ? 'Outer Index' THEN 'two trees' ELSE 'one tree' END,
+                           CASE WHEN node ?| '{Outer Index, Outer Indexes}' THEN 'two trees' ELSE 'one tree' END,
                            CASE WHEN (node->'Parallel Aware')::boolean THEN 'parallel' END), '; '),
                'no join path')
         FROM plan_nodes(query) node WHERE node->>'Custom Plan Provider' = 'RtreeJoin');

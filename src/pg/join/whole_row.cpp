@@ -22,7 +22,6 @@ AttrNumber column_in(Relation table, Relation parent, AttrNumber column) {
 
 WholeRow::WholeRow(Relation table, Relation parent)
     : layout_(RelationGetDescr(parent)),
-      type_(parent->rd_rel->reltype),
       columns_(static_cast<AttrNumber*>(palloc0(layout_->natts * sizeof(AttrNumber)))),
       values_(static_cast<Datum*>(palloc0(layout_->natts * sizeof(Datum)))),
       nulls_(static_cast<bool*>(palloc(layout_->natts))) {
@@ -41,8 +40,6 @@ Datum WholeRow::make(const Datum* values, const bool* nulls) {
   MemoryContext before = MemoryContextSwitchTo(memory_);
   last_ = toast_build_flattened_tuple(layout_, values_, nulls_);
   MemoryContextSwitchTo(before);
-  HeapTupleHeaderSetTypeId(last_->t_data, type_);
-  HeapTupleHeaderSetTypMod(last_->t_data, -1);
   return PointerGetDatum(last_->t_data);
 }
 

@@ -19,7 +19,6 @@ class WholeRow {
 
  private:
   TupleDesc layout_;
-  Oid type_;
   AttrNumber* columns_;  // Zero for a dropped one.
   Datum* values_;
   bool* nulls_;

@@ -3,8 +3,8 @@
 
 #include <utility>
 
-#include "pg/executor/join_plan.h"
 #include "pg/planner/install.h"
+#include "pg/planner/join_cost.h"
 
 extern "C" {
 #include "catalog/pg_type.h"
@@ -17,21 +17,32 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
-bool enable_join = true;
 set_join_pathlist_hook_type next_hook = nullptr;
 CustomPathMethods path_methods;
 
 // A statement that locks or changes the rows it joins must be able to join one of them again, in
 // its newest version.
-bool only_reads(const PlannerInfo* root) {
+bool may_check_rows_again(const PlannerInfo* root) {
   const CmdType command = root->parse->commandType;
-  return (command == CMD_SELECT || command == CMD_INSERT) && root->rowMarks == NIL;
+  return (command != CMD_SELECT && command != CMD_INSERT) || root->rowMarks != NIL;
 }
 
-// A nested loop gives its first rows sooner, however wrong the estimates are.
-bool stops_early(const PlannerInfo* root) {
-  constexpr double kFewRows = 200;
-  return root->limit_tuples > 0 && root->limit_tuples < kFewRows && root->sort_pathkeys == NIL;
+// Under a LIMIT or in a cursor, unless all rows must first be sorted or summed up.
+bool may_stop_early(const PlannerInfo* root) {
+  return root->tuple_fraction > 0 && root->query_pathkeys == NIL && !root->parse->hasAggs;
+}
+
+// Rows that arrive in the wanted order let such a query stop at once. The estimates cannot be
+// trusted to see that, and the join would lose the order.
+bool may_stop_early_in_order(const PlannerInfo* root) {
+  if (root->tuple_fraction <= 0 || root->query_pathkeys == NIL) return false;
+  for (int i = 1; i < root->simple_rel_array_size; ++i) {
+    const RelOptInfo* rel = root->simple_rel_array[i];
+    if (rel != nullptr && rel->reloptkind == RELOPT_BASEREL && has_wanted_order(root, rel)) {
+      return true;
+    }
+  }
+  return false;
 }
 
 // The join computes no placeholder: it only passes on those of the outer side.
@@ -44,118 +55,136 @@ bool has_own_placeholder(List* expressions, const RelOptInfo* outer) {
   return false;
 }
 
-bool can_evaluate(const JoinShape& shape) {
-  for (const RestrictInfo* info : Each<RestrictInfo>(shape.clauses)) {
-    if (info->pseudoconstant || contain_volatile_functions(reinterpret_cast<Node*>(info->clause)) ||
-        has_own_placeholder(list_make1(info->clause), shape.outer)) {
-      return false;
-    }
-  }
-  for (Node* output : Each<Node>(shape.outputs)) {
-    if (!IsA(output, Var) && !IsA(output, PlaceHolderVar)) return false;
-  }
-  // EXPLAIN finds the fields of a record only through an ordinary join.
-  for (Node* column : Each<Node>(shape.outer->reltarget->exprs)) {
-    if ((!IsA(column, Var) && !IsA(column, PlaceHolderVar)) || exprType(column) == RECORDOID) {
-      return false;
-    }
-  }
-  return !has_own_placeholder(shape.outputs, shape.outer);
+// EXPLAIN finds the fields of a record only through an ordinary join, and the server lets the row
+// identity of a partitioned table pass through no scan.
+bool can_pass_on(const Node* column) {
+  if (!IsA(column, Var)) return IsA(column, PlaceHolderVar) && exprType(column) != RECORDOID;
+  const auto* variable = reinterpret_cast<const Var*>(column);
+  return variable->varno != ROWID_VAR &&
+         (variable->vartype != RECORDOID || variable->varattno == 0);
 }
 
-// Of the ways to join, it keeps the one with the least work.
-class Choice {
- public:
-  Choice(PlannerInfo* root, RelOptInfo* rel, const JoinPathExtraData* extra)
-      : root_(root), rel_(rel), extra_(extra) {}
-
-  void consider(const JoinShape& shape, Path* child, int workers) {
-    auto* join = static_cast<JoinPath*>(palloc0(sizeof(JoinPath)));
-    join->shape = shape;
-    join->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
-    join->custom.custom_paths = child != nullptr ? list_make1(child) : NIL;
-    join->custom.methods = &path_methods;
-    Path& path = join->custom.path;
-    path.type = T_CustomPath;
-    path.pathtype = T_CustomScan;
-    path.parent = rel_;
-    path.pathtarget = rel_->reltarget;
-    path.parallel_safe = rel_->consider_parallel && (child == nullptr || child->parallel_safe);
-    path.parallel_aware = workers > 0;
-    path.parallel_workers = workers;
-    const double work = estimate_join(root_, *join, extra_->semifactors);
-    if (best_ == nullptr || work < least_work_) {
-      best_ = &path;
-      least_work_ = work;
+bool can_evaluate(const PlannerInfo* root, const JoinShape& shape) {
+  const bool has_placeholders = root->placeholder_list != NIL;
+  for (RestrictInfo* info : Each<RestrictInfo>(shape.clauses)) {
+    if (info->pseudoconstant || contain_volatile_functions(reinterpret_cast<Node*>(info)) ||
+        (has_placeholders && has_own_placeholder(list_make1(info->clause), shape.outer))) {
+      return false;
     }
   }
+  for (const List* columns : {shape.outputs, shape.outer->reltarget->exprs}) {
+    for (const Node* column : Each<Node>(columns)) {
+      if (!can_pass_on(column)) return false;
+    }
+  }
+  return !has_placeholders || !has_own_placeholder(shape.outputs, shape.outer);
+}
 
-  [[nodiscard]] Path* best() const { return best_; }
-  [[nodiscard]] bool beats_nested_loop() const { return least_work_ < 1; }
-
- private:
-  PlannerInfo* root_;
-  RelOptInfo* rel_;
-  const JoinPathExtraData* extra_;
-  Path* best_ = nullptr;
-  double least_work_ = 0;
-};
-
-// A small outer table is worth sharing only if its rows have many exact tests among them.
-int workers_for_two_trees(const JoinShape& shape) {
-  constexpr double kManyTests = 50000;
-  const auto workers_for = [](RelOptInfo* table) {
-    return compute_parallel_worker(table, table->pages, -1, max_parallel_workers_per_gather);
+// The outer rows are streamed from `child` or, if that is null, read through their index.
+Path* make_path(PlannerInfo* root, RelOptInfo* rel, const JoinShape& shape, Path* child,
+                int workers) {
+  const SpatialClause& spatial = shape.spatial;
+  const auto scan_for = [&](const IndexedTable& table, bool has_distance) {
+    const bool is_needed =
+        may_check_rows_again(root) || list_length(table.indexes) > 1 || has_distance;
+    return is_needed ? plain_scan_of(root, table) : nullptr;
   };
-  if (const int workers = workers_for(shape.outer); workers > 0) return workers;
-  const int workers = workers_for(shape.inner);
-  const bool tests_all = (shape.type == JOIN_INNER || shape.type == JOIN_LEFT) &&
-                         !shape.spatial.kind->has(PredicateKind::kBoxesOnly);
-  const double hits = kManyTests / shape.outer->rows * shape.inner->tuples / shape.inner->rows;
-  return workers > 0 && tests_all && outer_entries_have_hits(shape.spatial, hits) ? workers : 0;
+  auto* join = static_cast<JoinPath*>(palloc0(sizeof(JoinPath)));
+  join->shape = shape;
+  join->is_streamed = child != nullptr;
+  join->outer_path = child != nullptr ? child : scan_for(*spatial.outer, false);
+  join->inner_path = scan_for(*spatial.inner, spatial.distance_from == DistanceFrom::kInner);
+  for (Path* own : {join->outer_path, join->inner_path}) {
+    if (own != nullptr) join->custom.custom_paths = lappend(join->custom.custom_paths, own);
+  }
+  join->custom.flags = CUSTOMPATH_SUPPORT_PROJECTION;
+  join->custom.methods = &path_methods;
+  Path& path = join->custom.path;
+  path.type = T_CustomPath;
+  path.pathtype = T_CustomScan;
+  path.parent = rel;
+  path.pathtarget = rel->reltarget;
+  path.parallel_safe = rel->consider_parallel && (child == nullptr || child->parallel_safe);
+  path.parallel_aware = workers > 0;
+  path.parallel_workers = workers;
+  if (child != nullptr) compat::inherit_disabled_nodes(path, *child);
+  return &path;
+}
+
+// The entries of a small outer table are shared too, since each may have many pairs.
+int workers_for_two_trees(const SpatialClause& spatial) {
+  const auto workers_for = [](const IndexedTable* table) {
+    return compute_parallel_worker(table->rel, table->pages, -1, max_parallel_workers_per_gather);
+  };
+  const int workers = workers_for(spatial.outer);
+  return workers > 0 ? workers : workers_for(spatial.inner);
 }
 
 void offer_paths(PlannerInfo* root, RelOptInfo* rel, const JoinShape& shape,
-                 const JoinPathExtraData* extra) {
-  RelOptInfo* outer = shape.outer;
-  const bool has_two_trees = shape.spatial.outer_index != nullptr;
-  Choice alone(root, rel, extra);
-  if (has_two_trees) alone.consider(shape, nullptr, 0);
-  if (outer->cheapest_total_path->param_info == nullptr) {
-    alone.consider(shape, outer->cheapest_total_path, 0);
+                 JoinPathExtraData* extra) {
+  const JoinCosts costs(root, rel, shape, extra);
+  const auto offer = [&](Path* child, int workers) {
+    const std::optional<JoinCosts::Price> price = costs.of(child, workers);
+    if (!price) return;
+    Path* path = make_path(root, rel, shape, child, workers);
+    path->rows = price->rows;
+    path->startup_cost = price->startup;
+    path->total_cost = price->total;
+    (workers > 0 ? add_partial_path : add_path)(rel, path);
+  };
+  // Two trees begin with a whole leaf, in a corner that may have no match.
+  constexpr double kFewRows = 1000;
+  const bool wants_few =
+      shape.may_stop_early && root->tuple_fraction >= 1 && root->tuple_fraction < kFewRows;
+  const bool has_two_trees = shape.spatial.outer != nullptr && !wants_few;
+  const RelOptInfo* outer = shape.outer;
+  if (has_two_trees) offer(nullptr, 0);
+  if (outer->cheapest_total_path->param_info == nullptr) offer(outer->cheapest_total_path, 0);
+  if (shape.may_stop_early && outer->cheapest_startup_path != nullptr &&
+      outer->cheapest_startup_path != outer->cheapest_total_path) {
+    offer(outer->cheapest_startup_path, 0);
   }
-  if (alone.best() == nullptr || (enable_nestloop && !alone.beats_nested_loop())) return;
-  add_path(rel, alone.best());
 
   if (!rel->consider_parallel) return;
-  Choice shared(root, rel, extra);
-  if (has_two_trees) {
-    const int workers = workers_for_two_trees(shape);
-    if (workers > 0) shared.consider(shape, nullptr, workers);
+  if (const int workers = has_two_trees ? workers_for_two_trees(shape.spatial) : 0; workers > 0) {
+    offer(nullptr, workers);
   }
   if (outer->partial_pathlist != NIL) {
     auto* child = static_cast<Path*>(linitial(outer->partial_pathlist));
-    shared.consider(shape, child, child->parallel_workers);
+    offer(child, child->parallel_workers);
   }
-  if (shared.best() != nullptr) add_partial_path(rel, shared.best());
+}
+
+// The clause that lets the fewest pairs through. Among near equals it is an exact one, whose values
+// the join then unpacks and orders.
+bool is_better(const SpatialClause& a, const SpatialClause& b) {
+  const auto rank = [](const SpatialClause& spatial) {
+    return std::pair(
+        spatial.distance_from == DistanceFrom::kInner,
+        spatial.overlap.share * (spatial.kind->has(PredicateKind::kBoxesOnly) ? 2 : 1));
+  };
+  return rank(a) < rank(b);
 }
 
 // The planner calls it for both orders of the sides.
 void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
                     JoinType type, JoinPathExtraData* extra) {
   if (next_hook != nullptr) next_hook(root, rel, outer, inner, type, extra);
-  if (!enable_join || inner->indexlist == NIL || !only_reads(root) ||
+  if (!enable_join || !IS_SIMPLE_REL(inner) ||
       (type != JOIN_INNER && type != JOIN_LEFT && type != JOIN_SEMI && type != JOIN_ANTI) ||
-      !bms_is_empty(rel->lateral_relids) || (enable_nestloop && stops_early(root))) {
+      !bms_is_empty(rel->lateral_relids) || (enable_nestloop && may_stop_early_in_order(root))) {
     return;
   }
+  std::optional<SpatialClause> best;
   for (RestrictInfo* info : Each<RestrictInfo>(extra->restrictlist)) {
     if (filters_result(info, type, rel)) continue;
     const std::optional<SpatialClause> spatial = match_spatial_clause(root, info, outer, inner);
-    if (!spatial) continue;
-    const JoinShape shape{type, outer, inner, extra->restrictlist, rel->reltarget->exprs, *spatial};
-    if (can_evaluate(shape)) offer_paths(root, rel, shape, extra);
+    if (spatial && (!best || is_better(*spatial, *best))) best = spatial;
   }
+  if (!best) return;
+  const JoinShape shape{
+      type, outer, inner, extra->restrictlist, rel->reltarget->exprs, *best, may_stop_early(root)};
+  if (can_evaluate(root, shape)) offer_paths(root, rel, shape, extra);
 }
 
 }  // namespace

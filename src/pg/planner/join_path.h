@@ -3,9 +3,7 @@
 
 #include "pg/server/compat.h"
 
-#include <optional>
-
-#include "pg/catalog/predicate.h"
+#include "pg/planner/spatial_clause.h"
 #include "pg/server/expressions.h"
 
 extern "C" {
@@ -14,21 +12,8 @@ extern "C" {
 
 namespace rtreebulk::pg {
 
-// A join clause that an index of the inner side can answer.
-struct SpatialClause {
-  RestrictInfo* info;
-  const PredicateKind* kind;
-  bool outer_is_first;
-  Expr* outer_key;
-  Expr* inner_key;
-  IndexOptInfo* inner_index;
-  IndexOptInfo* outer_index;  // Null unless the outer side can be read through an index too.
-};
-
-// Nothing unless the clause is PostGIS's, takes one value from each side, and the inner side is a
-// table that can be read through an rtreebulk index on its value.
-std::optional<SpatialClause> match_spatial_clause(PlannerInfo* root, RestrictInfo* info,
-                                                  RelOptInfo* outer, RelOptInfo* inner);
+// rtreebulk.enable_join
+inline bool enable_join = true;
 
 struct JoinShape {
   JoinType type;
@@ -37,20 +22,17 @@ struct JoinShape {
   List* clauses;  // Of RestrictInfo, the spatial one included.
   List* outputs;  // What the plans above need of the two sides.
   SpatialClause spatial;
+  bool may_stop_early;
 };
 
-// Its one child, if any, gives the outer rows. Otherwise the outer index does.
 struct JoinPath {
   CustomPath custom;
   JoinShape shape;
+  bool is_streamed;  // The outer rows come from `outer_path`, and not from the outer index.
+  // Those that are set are its children. See JoinPlan::Side.
+  Path* outer_path;
+  Path* inner_path;
 };
-
-// Sets the path's rows and costs. Returns its work, apart from the exact tests, as a share of a
-// nested loop's.
-double estimate_join(PlannerInfo* root, JoinPath& path, const SemiAntiJoinFactors& matches);
-
-// Whether a sample of the outer index's entries meets so many inner entries each, on average.
-bool outer_entries_have_hits(const SpatialClause& spatial, double hits);
 
 Plan* plan_join(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* target_list,
                 List* clauses, List* children);

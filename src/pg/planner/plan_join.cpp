@@ -4,38 +4,11 @@
 
 extern "C" {
 #include "nodes/makefuncs.h"
-#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 }
 
 namespace rtreebulk::pg {
 namespace {
-
-// A policy's conditions come before anything that could leak a row; otherwise the cheap ones do.
-// Among equals the order is the statement's.
-List* in_safe_order(PlannerInfo* root, const List* infos) {
-  const auto rank = [&](RestrictInfo* info) {
-    QualCost cost;
-    cost_qual_eval_node(&cost, reinterpret_cast<Node*>(info), root);
-    return std::pair(info->security_level, cost.per_tuple);
-  };
-  List* ordered = NIL;
-  for (RestrictInfo* info : Each<RestrictInfo>(infos)) {
-    int at = 0;
-    for (RestrictInfo* placed : Each<RestrictInfo>(ordered))
-      at += rank(placed) <= rank(info) ? 1 : 0;
-    ordered = list_insert_nth(ordered, at, info);
-  }
-  return ordered;
-}
-
-List* filters_of(PlannerInfo* root, const RelOptInfo* table) {
-  List* filters = NIL;
-  for (RestrictInfo* info : Each<RestrictInfo>(in_safe_order(root, table->baserestrictinfo))) {
-    filters = lappend(filters, info->clause);
-  }
-  return filters;
-}
 
 // Appends the variables and placeholders of `expressions` that are new, and that `wanted` accepts.
 template <class Wanted>
@@ -59,6 +32,62 @@ Node* as_in_scan_tuple(Node* node, void* columns) {
       copyObjectImpl(list_nth(list, find_column(list, reinterpret_cast<Expr*>(node)))));
 }
 
+JoinPlan::Side indexed_side(PlannerInfo* root, const IndexedTable& table) {
+  JoinPlan::Side side{};
+  side.table = root->simple_rte_array[table.rel->relid]->relid;
+  for (const IndexOptInfo* index : Each<IndexOptInfo>(table.indexes)) {
+    side.indexes = lappend_oid(side.indexes, index->indexoid);
+  }
+  side.filters = filters_of(root, table.rel);
+  return side;
+}
+
+// Returns the clauses on the result of an outer join, and puts the others in the plan.
+List* sort_clauses(PlannerInfo* root, const RelOptInfo* rel, const JoinShape& shape,
+                   JoinPlan& plan) {
+  List* on_result = NIL;
+  for (RestrictInfo* info : Each<RestrictInfo>(in_safe_order(root, shape.clauses))) {
+    if (info == shape.spatial.info) {
+      plan.spatial_clause = info->clause;
+      continue;
+    }
+    List*& list = filters_result(info, shape.type, rel) ? on_result
+                  : plan.spatial_clause == nullptr      ? plan.before
+                                                        : plan.after;
+    list = lappend(list, info->clause);
+  }
+  return on_result;
+}
+
+// Returns the columns of the scan tuple, and sets the widths of the sides.
+List* lay_out_columns(const JoinShape& shape, List* on_result, JoinPlan& plan) {
+  List* carried = list_make4(shape.outputs, on_result, plan.before, plan.after);
+  carried = lappend(lappend(carried, plan.outer.filters), plan.inner.filters);
+  carried = lappend(carried, list_copy_tail(arguments_of(plan.spatial_clause), 2));
+  for (Expr* key : {shape.spatial.outer_key, shape.spatial.inner_key}) {
+    if (!IsA(without_relabeling(key), Var)) carried = lappend(carried, key);
+  }
+  const auto is_inner = [&](const Expr* value) {
+    return IsA(value, Var) &&
+           bms_is_member(reinterpret_cast<const Var*>(value)->varno, shape.inner->relids);
+  };
+  List* columns = add_columns(NIL, carried, std::not_fn(is_inner));
+  plan.outer.width = list_length(columns);
+  columns = add_columns(columns, carried, is_inner);
+  plan.inner.width = list_length(columns) - plan.outer.width;
+  return add_columns(columns, list_make1(plan.spatial_clause), [](Expr*) { return true; });
+}
+
+// `child` is one of the join's, or null.
+void place_in_child(JoinPlan::Side& side, const CustomPath* join, const Path* child,
+                    const List* columns) {
+  side.plan = child == nullptr ? -1 : child == linitial(join->custom_paths) ? 0 : 1;
+  if (child == nullptr) return;
+  for (const Expr* column : Each<Expr>(columns)) {
+    side.places = lappend_int(side.places, find_column(child->pathtarget->exprs, column) + 1);
+  }
+}
+
 }  // namespace
 
 int find_column(const List* columns, const Expr* value) {
@@ -78,63 +107,26 @@ int find_column(const List* columns, const Expr* value) {
 
 Plan* plan_join(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* target_list,
                 List* /*clauses*/, List* children) {
-  const JoinShape& shape = reinterpret_cast<JoinPath*>(path)->shape;
+  const JoinPath& join = *reinterpret_cast<JoinPath*>(path);
+  const JoinShape& shape = join.shape;
   const SpatialClause& spatial = shape.spatial;
-  const bool has_child = children != NIL;
   JoinPlan plan{};
   plan.type = shape.type;
   plan.kind = spatial.kind;
   plan.outer_is_first = spatial.outer_is_first;
-  const auto indexed = [&](const IndexOptInfo* index) {
-    return JoinPlan::Side{root->simple_rte_array[index->rel->relid]->relid,
-                          list_make1_oid(index->indexoid),
-                          0,
-                          filters_of(root, index->rel),
-                          -1,
-                          NIL};
-  };
-  plan.may_stop_early = root->tuple_fraction > 0;
-  plan.inner = indexed(spatial.inner_index);
-  if (!has_child) plan.outer = indexed(spatial.outer_index);
-  List* on_result = NIL;
-  for (RestrictInfo* info : Each<RestrictInfo>(in_safe_order(root, shape.clauses))) {
-    if (info == spatial.info) {
-      plan.spatial_clause = info->clause;
-      continue;
-    }
-    List*& list = filters_result(info, shape.type, rel) ? on_result
-                  : plan.spatial_clause == nullptr      ? plan.before
-                                                        : plan.after;
-    list = lappend(list, info->clause);
-  }
+  plan.may_stop_early = shape.may_stop_early;
+  plan.distance_from = spatial.distance_from;
+  plan.inner = indexed_side(root, *spatial.inner);
+  if (!join.is_streamed) plan.outer = indexed_side(root, *spatial.outer);
+  List* on_result = sort_clauses(root, rel, shape, plan);
 
-  List* carried = list_make4(shape.outputs, on_result, plan.before, plan.after);
-  carried = lappend(lappend(carried, plan.outer.filters), plan.inner.filters);
-  for (Expr* key : {spatial.outer_key, spatial.inner_key}) {
-    if (!IsA(without_relabeling(key), Var)) carried = lappend(carried, key);
-  }
-  const auto is_inner = [&](const Expr* value) {
-    return IsA(value, Var) &&
-           bms_is_member(reinterpret_cast<const Var*>(value)->varno, shape.inner->relids);
-  };
-  List* columns = add_columns(NIL, carried, std::not_fn(is_inner));
-  plan.outer.width = list_length(columns);
-  columns = add_columns(columns, carried, is_inner);
-  plan.inner.width = list_length(columns) - plan.outer.width;
-  columns = add_columns(columns, list_make1(plan.spatial_clause), [](Expr*) { return true; });
-
+  List* columns = lay_out_columns(shape, on_result, plan);
+  place_in_child(plan.outer, path, join.outer_path, columns);
+  place_in_child(plan.inner, path, join.inner_path, columns);
   CustomScan* scan = makeNode(CustomScan);
   for (Expr* column : Each<Expr>(columns)) {
-    int source = 0;
-    if (has_child && !is_inner(column)) {
-      const auto* child = static_cast<Path*>(linitial(path->custom_paths));
-      source = find_column(child->pathtarget->exprs, column) + 1;
-      if (source == 0) elog(ERROR, "a column of a spatial join is not among its child's");
-    } else {
-      source = reinterpret_cast<Var*>(column)->varattno;
-    }
-    plan.sources = lappend_int(plan.sources, source);
-    plan.outer.places = lappend_int(plan.outer.places, is_inner(column) ? 0 : source);
+    plan.sources =
+        lappend_int(plan.sources, IsA(column, Var) ? reinterpret_cast<Var*>(column)->varattno : 0);
     const auto place = static_cast<AttrNumber>(list_length(plan.sources));
     scan->custom_scan_tlist =
         lappend(scan->custom_scan_tlist, makeTargetEntry(column, place, nullptr, false));

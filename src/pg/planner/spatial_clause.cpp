@@ -1,79 +1,125 @@
-// Finds the join clauses that an rtreebulk index can answer.
-#include "pg/planner/join_path.h"
+#include "pg/planner/spatial_clause.h"
+
+#include <array>
+#include <utility>
 
 #include "pg/planner/index_path.h"
+#include "pg/server/expressions.h"
 
 extern "C" {
-#include "access/heapam.h"
-#include "access/htup_details.h"
-#include "access/sysattr.h"
-#include "access/table.h"
+#include "access/transam.h"
 #include "catalog/dependency.h"
 #include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
+#include "lib/ilist.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
-#include "parser/parsetree.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 }
 
 namespace rtreebulk::pg {
 namespace {
 
-// The join fetches user columns, ctid and tableoid, and computes no placeholder.
-bool needs_more_than_columns(Node* node, void* context) {
-  if (node == nullptr) return false;
-  if (IsA(node, PlaceHolderVar)) return true;
-  if (!IsA(node, Var)) return compat::walk_expression(node, needs_more_than_columns, context);
-  const AttrNumber column = reinterpret_cast<Var*>(node)->varattno;
-  return column <= 0 && column != SelfItemPointerAttributeNumber &&
-         column != TableOidAttributeNumber;
+// What holds for a clause in every join that it is part of. The planner tries thousands of those
+// for a dozen tables. The facts are in the clause's memory context, and are forgotten with it.
+struct Facts {
+  dlist_node link;
+  MemoryContextCallback forget;
+  const RestrictInfo* info;
+  const PredicateKind* kind;  // Null if no index can answer the clause.
+  // Of its first two arguments.
+  std::array<Relids, 2> relations;
+  std::array<const IndexedTable*, 2> tables;
+  Relids distance_relations;
+  std::optional<Overlap> overlap;
+};
+
+dlist_head known_clauses = DLIST_STATIC_INIT(known_clauses);
+
+Expr* argument(const RestrictInfo* info, int i) {
+  return static_cast<Expr*>(list_nth(arguments_of(info->clause), i));
 }
 
-// Whether the join can stand in for a scan of the relation. It may evaluate a filter twice for a
-// row, or not at all.
-bool is_plain_table(PlannerInfo* root, RelOptInfo* rel) {
-  const RangeTblEntry* entry = planner_rt_fetch(rel->relid, root);
-  if (entry->inh || entry->tablesample != nullptr || !bms_is_empty(rel->lateral_relids) ||
-      IS_DUMMY_REL(rel)) {
-    return false;
+// From PostgreSQL 16 on, the set may name outer joins too.
+RelOptInfo* only_relation_in(const PlannerInfo* root, const Bitmapset* relations) {
+  RelOptInfo* only = nullptr;
+  for (int number = -1; (number = bms_next_member(relations, number)) >= 0;) {
+    RelOptInfo* rel = root->simple_rel_array[number];
+    if (rel != nullptr && std::exchange(only, rel) != nullptr) return nullptr;
   }
-  for (Node* output : Each<Node>(rel->reltarget->exprs)) {
-    if (!IsA(output, Var) || needs_more_than_columns(output, nullptr)) return false;
-  }
-  for (const RestrictInfo* filter : Each<RestrictInfo>(rel->baserestrictinfo)) {
-    auto* clause = reinterpret_cast<Node*>(filter->clause);
-    if (filter->pseudoconstant || contain_volatile_functions(clause) ||
-        needs_more_than_columns(clause, nullptr)) {
-      return false;
-    }
-  }
-  Relation table = table_open(entry->relid, NoLock);
-  const bool is_heap = table->rd_tableam == GetHeapamTableAmRoutine();
-  table_close(table, NoLock);
-  return is_heap;
+  return only;
 }
 
-// Of several indexes, the one with the axes that the predicate compares, and no others.
-IndexOptInfo* index_on(PlannerInfo* root, RelOptInfo* rel, Expr* key, int axes) {
-  IndexOptInfo* best = nullptr;
-  for (IndexOptInfo* index : Each<IndexOptInfo>(rel->indexlist)) {
-    if (!is_rtreebulk(index) || index->hypothetical || (index->indpred != NIL && !index->predOK) ||
-        !match_index_to_operand(reinterpret_cast<Node*>(key), place_of(index).column, index)) {
-      continue;
-    }
-    const bool is_flat = place_of(index).flavor == Flavor::kGeometry2d;
-    if (best == nullptr || is_flat == (axes == 2)) best = index;
-  }
-  return best != nullptr && is_plain_table(root, rel) ? best : nullptr;
+const IndexedTable* table_of(PlannerInfo* root, RestrictInfo* info, const Facts& facts, int i) {
+  RelOptInfo* rel = only_relation_in(root, facts.relations[i]);
+  // As for the server's own scans, no index may answer the clause ahead of a policy: EXPLAIN would
+  // count the hidden rows in any box.
+  if (rel == nullptr || !restriction_is_securely_promotable(info, rel)) return nullptr;
+  return find_indexed_table(root, rel, argument(info, i),
+                            facts.kind != nullptr ? facts.kind->axes : 2);
 }
 
-bool comes_from(PlannerInfo* root, Expr* value, const RelOptInfo* rel) {
-  const Bitmapset* used = pull_varnos(root, reinterpret_cast<Node*>(value));
-  return !bms_is_empty(used) && bms_is_subset(used, rel->relids);
+void study(PlannerInfo* root, RestrictInfo* info, Facts& facts) {
+  const auto relations_of = [&](int i) {
+    return pull_varnos(root, reinterpret_cast<Node*>(argument(info, i)));
+  };
+  facts.relations = {relations_of(0), relations_of(1)};
+  if (facts.relations[0] == nullptr || facts.relations[1] == nullptr ||
+      contain_subplans(reinterpret_cast<Node*>(info->clause))) {
+    return;
+  }
+  const auto find_tables = [&] {
+    facts.tables = {table_of(root, info, facts, 0), table_of(root, info, facts, 1)};
+    return facts.tables[facts.tables[0] != nullptr ? 0 : 1];
+  };
+  const IndexedTable* any = find_tables();
+  facts.kind = any != nullptr ? kind_of(info->clause, any->first_index()) : nullptr;
+  if (facts.kind == nullptr) return;
+  if (facts.kind->axes != 2) find_tables();
+  if (facts.kind->has(PredicateKind::kHasDistance)) facts.distance_relations = relations_of(2);
 }
+
+Facts& facts_of(PlannerInfo* root, RestrictInfo* info) {
+  for (dlist_node* at = known_clauses.head.next; at != &known_clauses.head; at = at->next) {
+    auto* known = reinterpret_cast<Facts*>(at);
+    if (known->info == info) return *known;
+  }
+  MemoryContext before = MemoryContextSwitchTo(GetMemoryChunkContext(info));
+  auto* facts = new (palloc(sizeof(Facts))) Facts{};
+  facts->info = info;
+  study(root, info, *facts);
+  facts->forget.func = [](void* link) { dlist_delete(static_cast<dlist_node*>(link)); };
+  facts->forget.arg = &facts->link;
+  MemoryContextRegisterResetCallback(CurrentMemoryContext, &facts->forget);
+  dlist_push_head(&known_clauses, &facts->link);
+  MemoryContextSwitchTo(before);
+  return *facts;
+}
+
+// Statistics tell neither how large the values are nor what a distance does, so the indexes are
+// asked. The smaller table gives the windows.
+Overlap find_overlap(PlannerInfo* root, const Facts& facts) {
+  const auto [first, second] = facts.tables;
+  const bool first_is_window =
+      first == nullptr || (second != nullptr && first->rel->rows <= second->rel->rows);
+  const IndexedTable* windows = first_is_window ? first : second;
+  const IndexedTable& entries = first_is_window ? *second : *first;
+  std::optional<double> distance = 0;
+  if (facts.kind->has(PredicateKind::kHasDistance)) {
+    const auto* value = reinterpret_cast<Const*>(
+        estimate_expression_value(root, reinterpret_cast<Node*>(argument(facts.info, 2))));
+    distance.reset();
+    if (IsA(value, Const)) distance = value->constisnull ? 0 : DatumGetFloat8(value->constvalue);
+  }
+  const bool geography = place_of(entries.first_index()).flavor == Flavor::kGeography;
+  const JoinRule rule = facts.kind->rule(geography, 2, distance.value_or(0));
+  return {sample_overlap(windows, entries, first_is_window ? rule : rule.mirrored()),
+          windows == nullptr || !distance};
+}
+
+}  // namespace
 
 // A function of the same name in another schema, or on other types, may mean anything.
 const PredicateKind* kind_of(Expr* clause, const IndexOptInfo* index) {
@@ -98,36 +144,43 @@ const PredicateKind* kind_of(Expr* clause, const IndexOptInfo* index) {
   return extension == getExtensionOfObject(TypeRelationId, type) ? kind : nullptr;
 }
 
-}  // namespace
-
 std::optional<SpatialClause> match_spatial_clause(PlannerInfo* root, RestrictInfo* info,
-                                                  RelOptInfo* outer, RelOptInfo* inner) {
-  const List* arguments = arguments_of(info->clause);
-  if (list_length(arguments) < 2) return std::nullopt;
-  SpatialClause spatial{};
-  spatial.info = info;
-  spatial.outer_is_first = comes_from(root, static_cast<Expr*>(linitial(arguments)), outer);
-  spatial.outer_key = static_cast<Expr*>(list_nth(arguments, spatial.outer_is_first ? 0 : 1));
-  spatial.inner_key = static_cast<Expr*>(list_nth(arguments, spatial.outer_is_first ? 1 : 0));
-  const IndexOptInfo* any_index = index_on(root, inner, spatial.inner_key, 2);
-  if (any_index == nullptr || !comes_from(root, spatial.outer_key, outer) ||
-      contain_subplans(reinterpret_cast<Node*>(info->clause))) {
+                                                  const RelOptInfo* outer,
+                                                  const RelOptInfo* inner) {
+  if (list_length(arguments_of(info->clause)) < 2 ||
+      exprType(reinterpret_cast<Node*>(argument(info, 0))) < FirstNormalObjectId) {
     return std::nullopt;
   }
-  // All windows of a batch are widened alike.
-  for (int i = 2; i < list_length(arguments); ++i) {
-    if (contain_var_clause(static_cast<Node*>(list_nth(arguments, i)))) return std::nullopt;
-  }
-  spatial.kind = kind_of(info->clause, any_index);
-  // As for the server's own scans, no index may answer the clause ahead of a policy: EXPLAIN would
-  // count the hidden rows in any box.
-  if (spatial.kind == nullptr || !restriction_is_securely_promotable(info, inner)) {
+  Facts& facts = facts_of(root, info);
+  if (facts.kind == nullptr) return std::nullopt;
+  const auto table_for = [&](int i, const RelOptInfo* rel) {
+    return facts.tables[i] != nullptr && facts.tables[i]->rel == rel ? facts.tables[i] : nullptr;
+  };
+  const int of_outer = table_for(1, inner) != nullptr ? 0 : 1;
+  SpatialClause spatial{.info = info,
+                        .kind = facts.kind,
+                        .outer_is_first = of_outer == 0,
+                        .outer_key = argument(info, of_outer),
+                        .inner_key = argument(info, 1 - of_outer),
+                        .distance_from = DistanceFrom::kNeither,
+                        .inner = table_for(1 - of_outer, inner),
+                        .outer = table_for(of_outer, outer),
+                        .overlap = {}};
+  if (spatial.inner == nullptr || !bms_is_subset(facts.relations[of_outer], outer->relids)) {
     return std::nullopt;
   }
-  spatial.inner_index = index_on(root, inner, spatial.inner_key, spatial.kind->axes);
-  if (restriction_is_securely_promotable(info, outer)) {
-    spatial.outer_index = index_on(root, outer, spatial.outer_key, spatial.kind->axes);
+  if (facts.distance_relations != nullptr) {
+    if (bms_is_subset(facts.distance_relations, inner->relids)) {
+      spatial.distance_from = DistanceFrom::kInner;
+    } else if (bms_is_subset(facts.distance_relations, outer->relids)) {
+      spatial.distance_from = DistanceFrom::kOuter;
+      spatial.outer = nullptr;  // A window needs its row.
+    } else {
+      return std::nullopt;
+    }
   }
+  if (!facts.overlap) facts.overlap = find_overlap(root, facts);
+  spatial.overlap = *facts.overlap;
   return spatial;
 }
 

@@ -1,0 +1,41 @@
+// Tables that a node of ours can read through an rtreebulk index, in place of the server's scan.
+// Everything here calls the server unguarded.
+#pragma once
+
+#include "pg/server/compat.h"
+
+namespace rtreebulk::pg {
+
+// Whether the relation is one heap that no other extension reads in its own way, and the query
+// needs only columns of it, system columns and the whole row included. A filter may be evaluated
+// twice for a row, or not at all.
+bool is_plain_table(PlannerInfo* root, RelOptInfo* rel);
+
+// The relation's rtreebulk index on `key`, or null. Of several, the one with so many axes.
+IndexOptInfo* index_on(const RelOptInfo* rel, Expr* key, int axes);
+
+// A plain table, or a parent of such, all with an index of one kind.
+struct IndexedTable {
+  RelOptInfo* rel;
+  List* indexes;  // Of IndexOptInfo: its own, or those of the partitions that are not pruned.
+  double tuples;
+  double pages;
+  double index_pages;
+
+  [[nodiscard]] IndexOptInfo* first_index() const {
+    return static_cast<IndexOptInfo*>(linitial(indexes));
+  }
+};
+// Null if the relation is none.
+IndexedTable* find_indexed_table(PlannerInfo* root, RelOptInfo* rel, Expr* key, int axes);
+
+// A sequential scan of the table, or an Append of one for each index, in their order.
+Path* plain_scan_of(PlannerInfo* root, const IndexedTable& table);
+
+// A policy's conditions come before anything that could leak a row; otherwise the cheap ones do.
+// Among equals the order is the statement's. Both lists are of RestrictInfo.
+List* in_safe_order(PlannerInfo* root, const List* infos);
+// The clauses of the table's own conditions, in that order.
+List* filters_of(PlannerInfo* root, const RelOptInfo* table);
+
+}  // namespace rtreebulk::pg
