@@ -30,6 +30,7 @@ std::string Method::index_on(const std::string& table) const {
 }
 
 std::string Method::create_on(const std::string& table, const KeyType& key) const {
+  if (!is_index()) return "";
   const std::string operator_class =
       access_method == "rtreebulk" ? key.rtreebulk_class : key.gist_class;
   return expand("CREATE INDEX {0} ON {1} USING {2} (geom{3}){4}", index_on(table), table,

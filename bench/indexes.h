@@ -15,6 +15,7 @@ struct Method {
   // The content of the WITH clause.
   std::string options;
 
+  [[nodiscard]] bool is_index() const { return !access_method.empty(); }
   // The name as a part of an SQL name.
   [[nodiscard]] std::string identifier() const;
   [[nodiscard]] std::string index_on(const std::string& table) const;
@@ -25,6 +26,8 @@ struct Method {
 
 // "gist" or "spgist".
 Method peer_method(const std::string& access_method);
+// The table alone: its statement is empty.
+inline Method no_index() { return {"no index", "", ""}; }
 Method tested_method(const Options& options);
 Names names_of(const std::vector<Method>& methods);
 

@@ -76,6 +76,15 @@ Race race_loads(Session& session, const Load& load, const std::vector<Method>& m
   return {session.options, contenders, effort};
 }
 
+void report_queries_afterwards(Session& session, const Load& load, Figure figure) {
+  const Method tested = tested_method(session.options);
+  const Probes probes(session, load.data, ProbeKind::small_windows);
+  figure.work = probes.work() + " afterwards";
+  figure.unit = "µs";
+  figure.values = probes.race_fresh_build(loaded_table(tested), tested);
+  session.report.fraction(figure, tested.name, {Probes::kFreshBuild}, 1.3);
+}
+
 double wal_without_index(Session& session, const Load& load) {
   make_work_table(session, "unindexed", expand("SELECT * FROM {0} LIMIT 0", load.data.table));
   return value_of(measure(session, load, load.arriving_rows(session), "unindexed"), "wal");

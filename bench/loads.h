@@ -46,6 +46,9 @@ std::string loaded_table(const Method& method);
 Race race_loads(Session& session, const Load& load, const std::vector<Method>& methods,
                 Effort effort);
 
+// Reports small windows on the loaded table against those on a fresh build.
+void report_queries_afterwards(Session& session, const Load& load, Figure figure);
+
 // The bytes of WAL that the load writes into a table with no index.
 double wal_without_index(Session& session, const Load& load);
 

@@ -1,5 +1,6 @@
 // Loading into an indexed table, against GiST.
 #include "loads.h"
+#include "pgbench.h"
 #include "probes.h"
 #include "suites.h"
 
@@ -38,15 +39,6 @@ void report_leaf_fill(Session& session, const std::vector<Method>& methods, Figu
   if (!figure.values.empty()) session.report.at_least(figure, figure.values.front().first, 80);
 }
 
-void report_queries(Session& session, const Load& load, Figure figure) {
-  const Method tested = tested_method(session.options);
-  const Probes probes(session, load.data, ProbeKind::small_windows);
-  figure.work = probes.work() + " afterwards";
-  figure.unit = "µs";
-  figure.values = probes.race_fresh_build(loaded_table(tested), tested);
-  session.report.fraction(figure, tested.name, {Probes::kFreshBuild}, 1.3);
-}
-
 void measure(Session& session, const Matrix& matrix, const Load& load) {
   const Options& options = session.options;
   const Method tested = tested_method(options);
@@ -65,7 +57,7 @@ void measure(Session& session, const Matrix& matrix, const Load& load) {
   }
   report_wal(session, load, race, figure);
   report_leaf_fill(session, methods, figure);
-  report_queries(session, load, figure);
+  report_queries_afterwards(session, load, figure);
 }
 
 std::function<void(Session&)> loading(const Matrix& matrix) {
@@ -83,7 +75,37 @@ std::function<void(Session&)> loading(const Matrix& matrix) {
   };
 }
 
+// Half of the transactions insert a row, and half query a window.
+void measure_pgbench(Session& session) {
+  const Dataset data = dataset(session, "uniform", session.options.rows(500'000));
+  const Names scripts{expand("INSERT INTO work.live VALUES (0, {0})", random_point()),
+                      window_query(data, random_point())};
+  const Method tested = tested_method(session.options);
+  progress("running pgbench");
+  std::vector<Contender> contenders;
+  for (const Method& method : {peer_method("gist"), tested}) {
+    contenders.push_back({method.name, [&, method] {
+                            return run_pgbench(session, data, method, scripts, data.rows / 20);
+                          }});
+  }
+  const Race race(session.options, contenders);
+  const std::string section = "pgbench, 4 clients";
+  session.report.speedup(
+      {section, "time per transaction", data.name, data.rows, "µs", race.medians("µs each")},
+      tested.name, {"GiST"}, 1);
+  session.report.at_most(
+      {section, "longest latency", data.name, data.rows, "ms", race.medians("longest", 1e-3)},
+      tested.name, 100);
+}
+
+constexpr const char* kSmallBatches = "Transactions of 1,000 rows";
+
 }  // namespace
+
+void measure_small_batches(Session& session) {
+  loading({kSmallBatches, 200'000, 1'000, {"rivers"}, {"stored", "shuffled"}, {"full"}, {}, 3, {}})(
+      session);
+}
 
 Cases load_cases() {
   const Names datasets{"rivers", "uniform", "clustered"};
@@ -103,7 +125,7 @@ Cases load_cases() {
                 {},
                 {3, 1.5}})},
       {"transactions", "the same in transactions of 1,000 rows",
-       loading({"Transactions of 1,000 rows",
+       loading({kSmallBatches,
                 200'000,
                 1'000,
                 datasets,

@@ -20,6 +20,7 @@ using Cases = std::vector<Case>;
 Cases index_cases();
 Cases load_cases();
 Cases endurance_cases();
+Cases writes_cases();
 Cases move_cases();
 Cases join_cases();
 Cases exact_cases();
@@ -28,7 +29,7 @@ Cases upkeep_cases();
 Cases columns_cases();
 Cases shore_cases();
 
-void measure_pgbench(Session& session);
+void measure_small_batches(Session& session);
 
 constexpr double kPerMegabyte = 1.0 / (1024 * 1024);
 
