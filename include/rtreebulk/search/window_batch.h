@@ -41,6 +41,20 @@ class WindowSet {
 
   // Removes the windows whose numbers are flagged.
   void remove(std::span<const uint8_t> flags);
+  template <class Unwanted>
+  void remove_if(Unwanted&& is_unwanted) {
+    size_t kept = 0;
+    for (size_t i = 0; i < size(); ++i) {
+      for (int d = 0; d < columns_.axes; ++d) {
+        columns_.lo[d][kept] = columns_.lo[d][i];
+        columns_.hi[d][kept] = columns_.hi[d][i];
+      }
+      const uint32_t number = columns_.numbers[i];
+      columns_.numbers[kept] = number;
+      kept += is_unwanted(number) ? 0 : 1;
+    }
+    columns_.count = kept;
+  }
 
  private:
   WindowColumns columns_{};
@@ -80,6 +94,11 @@ class WindowBatch {
   // The flagged windows can meet no regular entry after all.
   void keep_from_boxes(std::span<const uint8_t> flags) { for_boxes_.remove(flags); }
 
+  // Gives each window so far a condition of its own on the other keys, which at first none meets.
+  std::span<KeyFilter> add_key_filters();
+  // Empty unless they have been added.
+  [[nodiscard]] std::span<const KeyFilter> key_filters() const { return key_filters_; }
+
   [[nodiscard]] size_t size() const { return shelves_.size(); }
   [[nodiscard]] Shelf shelf(uint32_t number) const { return shelves_[number]; }
   [[nodiscard]] const JoinRule& rule() const { return rule_; }
@@ -101,6 +120,7 @@ class WindowBatch {
 
   JoinRule rule_;
   std::vector<Shelf> shelves_;
+  std::vector<KeyFilter> key_filters_;
   WindowSet for_boxes_;
   bool has_boundless_ = false;
 };

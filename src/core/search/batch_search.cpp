@@ -121,7 +121,28 @@ class BatchSearchOf final : public BatchSearch {
 
   static Box<2> flat(const Box<D>& box) { return {{box.lo[0], box.lo[1]}, {box.hi[0], box.hi[1]}}; }
 
+  void screen_by_keys(WindowSet& windows, const Box<kWide - kPlaceAxes>& keys) const {
+    const std::span<const KeyFilter> filters = batch_->key_filters();
+    if (!batch_->rule().inner_keys.for_enclosing().passes(keys)) {
+      windows.reset(windows.columns().axes, 0);
+    } else if (!filters.empty()) {
+      windows.remove_if(
+          [&](uint32_t number) { return !filters[number].for_enclosing().passes(keys); });
+    }
+  }
+
+  // Moves the windows whose conditions the entry's keys meet to the front, and returns their end.
+  uint32_t* keep_by_keys(uint32_t* first, uint32_t* end,
+                         const Box<kWide - kPlaceAxes>& keys) const {
+    const std::span<const KeyFilter> filters = batch_->key_filters();
+    if (!batch_->rule().inner_keys.passes(keys)) return first;
+    if (filters.empty()) return end;
+    return std::remove_if(first, end,
+                          [&](uint32_t number) { return !filters[number].passes(keys); });
+  }
+
   void screen(WindowSet& windows, Shelf shelf, const Box<D>& box) {
+    if constexpr (D == kWide) screen_by_keys(windows, other_keys_of(box));
     if (screen_ == nullptr || shelf != Shelf::kRegular) return;
     windows.remove(screen_->rule_out(windows.numbers(), flat(box)));
   }
@@ -165,10 +186,15 @@ class BatchSearchOf final : public BatchSearch {
     uint32_t kept = 0;
     for (size_t i = first; i < node.next_item; start = ends[i++]) {
       if (ends[i] == start || (node.run.hidden() >> i & 1) != 0) continue;
+      uint32_t* end = numbers + ends[i];
+      if constexpr (D == kWide) {
+        end = keep_by_keys(numbers + start, end, other_keys_of(node.run.box(i)));
+        if (end == numbers + start) continue;
+      }
       const Tid tid = node.run.tid(i);
       if (!progress_.claim(tid)) continue;
-      if (kept != start) std::copy(numbers + start, numbers + ends[i], numbers + kept);
-      kept += ends[i] - start;
+      if (kept != start) std::copy(numbers + start, end, numbers + kept);
+      kept += end - (numbers + start);
       out.tids.push_back(tid);
       if (out.wants_boxes) out.boxes.push_back(flat(node.run.box(i)));
       out.starts.push_back(static_cast<uint32_t>(before) + kept);

@@ -9,6 +9,7 @@ void JoinWalk<D>::start(const JoinRule& rule, Unpaired unpaired, std::span<const
                         size_t part) {
   rule_ = rule;
   WindowQuery<D> query;
+  for (int d = kPlaceAxes; d < D; ++d) query.filter.axes[d] = rule.outer_keys.axes[d - kPlaceAxes];
   for (const Shelf shelf : kShelves) {
     if (unpaired == Unpaired::kKeep || rule.meets(shelf, Shelf::kIrregular)) {
       query.shelves.add(shelf);

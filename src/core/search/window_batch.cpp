@@ -27,25 +27,23 @@ void WindowSet::add_boundless(uint32_t number) {
 }
 
 void WindowSet::remove(std::span<const uint8_t> flags) {
-  size_t kept = 0;
-  for (size_t i = 0; i < size(); ++i) {
-    for (int d = 0; d < columns_.axes; ++d) {
-      columns_.lo[d][kept] = columns_.lo[d][i];
-      columns_.hi[d][kept] = columns_.hi[d][i];
-    }
-    const uint32_t number = columns_.numbers[i];
-    columns_.numbers[kept] = number;
-    kept += flags[number] == 0 ? 1 : 0;
-  }
-  columns_.count = kept;
+  remove_if([&](uint32_t number) { return flags[number] != 0; });
 }
 
 void WindowBatch::reset(const JoinRule& rule, size_t capacity) {
   rule_ = rule;
   shelves_.clear();
+  key_filters_.clear();
   shelves_.reserve(capacity);
   for_boxes_.reset(rule.axes, capacity);
   has_boundless_ = false;
+}
+
+std::span<KeyFilter> WindowBatch::add_key_filters() {
+  KeyFilter nothing;
+  nothing.axes[0].lo_max = -kInfinity;
+  key_filters_.assign(size(), nothing);
+  return key_filters_;
 }
 
 const WindowSet& WindowBatch::windows_for(Shelf shelf, WindowSet& scratch) const {

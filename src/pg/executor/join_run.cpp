@@ -27,6 +27,7 @@ void JoinRun::begin(CustomScanState* node, int flags) {
   dimensions_ = static_cast<int>(
       outer_.index() != nullptr ? std::min(flavor, flavor_of(outer_.index())) : flavor);
   prepare_tests(plan);
+  prepare_keys(plan);
   prepare_shortcut(plan);
 }
 
@@ -49,6 +50,26 @@ void JoinRun::prepare_tests(const JoinPlan& plan) {
   before_ = ExecInitQual(plan.before, state);
   spatial_ = ExecInitQual(list_make1(spatial), state);
   after_ = ExecInitQual(plan.after, state);
+}
+
+void JoinRun::prepare_keys(const JoinPlan& plan) {
+  PlanState* state = &node_->ss.ps;
+  const KeyConditions::Side outer{0, plan.outer.width, plan.sources, outer_.tables()};
+  const KeyConditions::Side inner{outer.width, plan.inner.width, plan.sources, inner_.tables()};
+  outer_keys_.begin(state, outer, plan.outer.filters);
+  inner_keys_.begin(state, inner, plan.inner.filters);
+  paired_keys_.begin(state, inner, list_concat_copy(plan.before, plan.after));
+}
+
+// It throws C++ exceptions.
+void JoinRun::add_key_conditions(JoinTask& task) const {
+  task.rule.outer_keys = outer_keys_.filter();
+  task.rule.inner_keys = inner_keys_.filter();
+  if (paired_keys_.empty()) return;
+  task.keys_for = [this](uint32_t outer) {
+    outer_.show(*outer_rows_, outer);
+    return paired_keys_.filter();
+  };
 }
 
 void JoinRun::prepare_shortcut(const JoinPlan& plan) {
@@ -173,7 +194,9 @@ void JoinRun::start() {
       work_->indexed_outer->restrict_to(outer_.tables().unpruned());
       work_->indexed_outer->share(slices_);
     }
-    work_->candidates->start(task);
+    JoinTask whole = task;
+    add_key_conditions(whole);
+    work_->candidates->start(whole);
   });
   MemoryContextSwitchTo(before);
   outer_rows_ = &work_->outer->rows();

@@ -7,6 +7,7 @@
 #include <optional>
 
 #include "pg/executor/explain.h"
+#include "pg/executor/key_conditions.h"
 #include "pg/executor/plan_side.h"
 #include "pg/join/candidates.h"
 
@@ -45,6 +46,8 @@ class JoinRun {
   };
 
   void prepare_tests(const JoinPlan& plan);
+  void prepare_keys(const JoinPlan& plan);
+  void add_key_conditions(JoinTask& task) const;
   void prepare_shortcut(const JoinPlan& plan);
   [[nodiscard]] std::unique_ptr<Work> make_work() const;
   [[nodiscard]] std::optional<double> distance() const;
@@ -69,6 +72,9 @@ class JoinRun {
   int dimensions_;  // That both sides' boxes have.
   PlanSide outer_;
   PlanSide inner_;
+  KeyConditions outer_keys_;
+  KeyConditions inner_keys_;
+  KeyConditions paired_keys_;  // On the inner index, for each outer row.
   bool kernel_may_decide_;
   ExprState* distance_;
   ExprState* before_;

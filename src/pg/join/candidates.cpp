@@ -70,14 +70,15 @@ void Candidates::sift() {
 
 Candidates::Stage Candidates::begin_batch() {
   const size_t size = pace_.next_batch(outer_.rows(), inner_.rows(), prepares_again());
-  const size_t overhead =
-      BatchSearch::bytes_per_window(task_.rule.axes) + TableRows::kBytesPerRow + sizeof(Pair);
+  const size_t overhead = BatchSearch::bytes_per_window(task_.rule.axes) + TableRows::kBytesPerRow +
+                          sizeof(Pair) + (task_.keys_for ? sizeof(KeyFilter) : 0);
   if (!outer_.next_batch(batch_, std::min(size, outer_.rows().capacity(overhead)))) {
     return Stage::kEnd;
   }
   if (batch_.has_boundless() && task_.rule.reach <= kShortOfRemote && !task_.rows_have_reach) {
     set_remote_windows_apart();
   }
+  if (task_.keys_for) ask_for_keys();
   matched_.assign(batch_.size(), 0);
   if (task_.sieve) sieve_.begin_batch(batch_);
   next_table_ = 0;
@@ -100,6 +101,17 @@ void Candidates::set_remote_windows_apart() {
     }
   }
   batch_.keep_from_boxes(remote);
+}
+
+void Candidates::ask_for_keys() {
+  Rows& rows = outer_.rows();
+  const std::span<KeyFilter> filters = batch_.add_key_filters();
+  wanted_.assign(batch_.size(), 1);
+  for (rows.request(wanted_, !task_.decided_by_boxes); rows.next_lot();) {
+    for (uint32_t outer = 0; outer < batch_.size(); ++outer) {
+      if (rows.is_held(outer)) filters[outer] = task_.keys_for(outer);
+    }
+  }
 }
 
 Candidates::Stage Candidates::begin_table() {

@@ -34,6 +34,8 @@ struct JoinTask {
   bool may_stop_early = false;   // See Pace.
   bool rows_have_reach = false;  // The rule's reach does not count; see StreamedRow.
   std::optional<SieveTask> sieve{};
+  // If it is set: what an outer row that is held asks of the inner index's other keys.
+  std::function<KeyFilter(uint32_t outer)> keys_for{};
 };
 
 class Candidates {
@@ -92,6 +94,7 @@ class Candidates {
   bool begin_turns();
   Stage take_turn();
   void set_remote_windows_apart();
+  void ask_for_keys();
   void judge_portion();
   void list_pairs();
   void list_turn();
