@@ -11,9 +11,9 @@ namespace rtreebulk {
 // Shows is_dead() every entry that the index held at the call, at least once, and removes those it
 // names. Boxes are tightened and thin nodes repacked. Returns how many entries it removed.
 //
-// It holds the writer lock for one twig at a time and calls pause() in between, so entries move
-// under it. It remembers pages instead of places: a subtree whose top page is unchanged has gained
-// no old entry, and the pass ends when the root is such a page.
+// It holds the writer lock until the store tells it to yield. In between it calls pause() and
+// searches on without the lock, so entries move under it. A subtree whose top page is unchanged has
+// gained no old entry, and the pass ends when the root is such a page.
 template <int D>
 uint64_t bulk_delete(Tree<D>& tree, const std::function<bool(Tid)>& is_dead,
                      const std::function<void()>& pause);

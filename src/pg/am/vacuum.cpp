@@ -13,7 +13,31 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
-void pause() { call_server(compat::vacuum_delay); }
+// Nothing may sleep under the writer lock, so a step runs up a debt. The server forgives what is
+// beyond four times the cost limit, unless it is told of it in small parts.
+void pause() {
+  call_server([] {
+    constexpr int kPart = 4;
+    int debt = std::exchange(VacuumCostBalance, 0);
+    do {
+      VacuumCostBalance += std::min(debt, kPart);
+      debt -= kPart;
+      compat::vacuum_delay();
+    } while (debt > 0 && VacuumCostActive);
+  });
+}
+
+// Buffers may as well stay full, so a writer is not kept waiting for this. The sweep frees what a
+// broken step leaves.
+template <int D>
+void flush_unless_in_the_way(BufferStore& store, Tree<D>& tree) {
+  store.break_off_for_waiters(true);
+  try {
+    flush(tree, pause);
+  } catch (const BufferStore::BrokenOff&) {  // NOLINT(bugprone-empty-catch)
+  }
+  store.break_off_for_waiters(false);
+}
 
 IndexBulkDeleteResult* or_new(IndexBulkDeleteResult* stats) {
   return stats != nullptr
@@ -59,8 +83,8 @@ IndexBulkDeleteResult* clean_up_after_vacuum(IndexVacuumInfo* info, IndexBulkDel
     stats->num_index_tuples = info->num_heap_tuples;
     stats->estimated_count = true;
   }
-  with_tree(info, [&](BufferStore& /*store*/, auto& tree) {
-    flush(tree, pause);
+  with_tree(info, [&](BufferStore& store, auto& tree) {
+    flush_unless_in_the_way(store, tree);
     const SweepResult swept = sweep(tree, pause);
     stats->num_pages = swept.blocks;
     stats->pages_newly_deleted = swept.recovered;

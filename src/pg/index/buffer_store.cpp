@@ -23,6 +23,14 @@ namespace {
 
 static_assert(BLCKSZ == MAXALIGN(SizeOfPageHeaderData) + kPageBytes, "rtreebulk needs 8 kB blocks");
 
+using Clock = std::chrono::steady_clock;
+
+// For the writer lock. A writer that waits for deadlock_timeout has autovacuum cancelled.
+std::chrono::microseconds longest_wait() {
+  constexpr int kMostMilliseconds = 400;
+  return std::chrono::microseconds(std::min(DeadlockTimeout, kMostMilliseconds) * 1000 / 3);
+}
+
 const std::byte* contents_of(Buffer buffer) {
   return reinterpret_cast<const std::byte*>(PageGetContents(BufferGetPage(buffer)));
 }
@@ -73,6 +81,7 @@ Buffer BufferStore::pin(BlockNumber block) {
 }
 
 PageStore::Handle BufferStore::lock(BlockNo block, Access access) {
+  break_off_if_due();
   const Buffer buffer = call_server([&]() -> Buffer {
     CHECK_FOR_INTERRUPTS();
     if (!exists(number(block))) return InvalidBuffer;
@@ -137,6 +146,7 @@ Buffer BufferStore::extend(ForkNumber fork) {
 }
 
 PageId BufferStore::write_new(PageImage& image) {
+  break_off_if_due();
   return call_server([&] {
     CHECK_FOR_INTERRUPTS();
     const Buffer buffer = lock_free_page();
@@ -196,23 +206,27 @@ bool BufferStore::lock_writer(bool wait) {
     LockPage(index_, number(kMetaBlock), ExclusiveLock);
     return true;
   });
-  locked_at_ = std::chrono::steady_clock::now();
+  if (locked) locked_at_ = unwanted_at_ = Clock::now();
   return locked;
 }
 
-// A writer that waits for deadlock_timeout has autovacuum cancelled. Writing out what a step has
-// found takes a few times as long as finding it.
+bool BufferStore::has_waiters() {
+  const LockRelId& id = index_->rd_lockInfo.lockRelId;
+  LOCKTAG tag;
+  SET_LOCKTAG_PAGE(tag, id.dbId, id.relId, number(kMetaBlock));
+  return call_server([&] { return LockHasWaiters(&tag, ExclusiveLock, false); });
+}
+
+// Writing out what a step has found takes a few times as long as finding it.
 bool BufferStore::should_yield() {
-  constexpr int kLongestStep = 200;  // In milliseconds.
-  const auto budget = std::chrono::microseconds(std::min(DeadlockTimeout, kLongestStep) * 1000 / 8);
-  const auto held = std::chrono::steady_clock::now() - locked_at_;
-  if (held < budget / 4) return false;
-  return held >= budget || call_server([&] {
-           const LockRelId& id = index_->rd_lockInfo.lockRelId;
-           LOCKTAG tag;
-           SET_LOCKTAG_PAGE(tag, id.dbId, id.relId, number(kMetaBlock));
-           return LockHasWaiters(&tag, ExclusiveLock, false);
-         });
+  const auto held = Clock::now() - locked_at_.value_or(Clock::now());
+  return held * 4 >= longest_wait() || (held * 16 >= longest_wait() && has_waiters());
+}
+
+void BufferStore::break_off_if_due() {
+  if (!breaks_off_ || !locked_at_) return;
+  if (!has_waiters()) unwanted_at_ = Clock::now();
+  if (Clock::now() - unwanted_at_ >= longest_wait()) throw BrokenOff();
 }
 
 // The primary marks rows that are dead for its own transactions.
@@ -233,6 +247,7 @@ void BufferStore::count_vacuum() {
 }
 
 void BufferStore::unlock_writer() noexcept {
+  locked_at_.reset();
   if (!server_error_in_flight()) UnlockPage(index_, number(kMetaBlock), ExclusiveLock);
 }
 
@@ -250,6 +265,7 @@ void BufferStore::unlock_claim(Claim claim, Access access) noexcept {
 }
 
 void BufferStore::check_interrupts() {
+  break_off_if_due();
   if (INTERRUPTS_PENDING_CONDITION()) call_server([] { CHECK_FOR_INTERRUPTS(); });
 }
 

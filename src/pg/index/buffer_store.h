@@ -4,6 +4,7 @@
 #include "pg/server/compat.h"
 
 #include <chrono>
+#include <optional>
 
 #include "rtreebulk/storage/page_store.h"
 
@@ -36,6 +37,10 @@ class BufferStore final : public PageStore {
   // passes over entries that are dead for it.
   void read_for(Snapshot snapshot) { snapshot_ = snapshot; }
 
+  // While this is on, a call under the writer lock throws BrokenOff if a writer has waited long.
+  struct BrokenOff {};
+  void break_off_for_waiters(bool on) { breaks_off_ = on; }
+
   // Tells readers that VACUUM has removed its entries, before it frees their rows.
   void count_vacuum();
 
@@ -44,6 +49,8 @@ class BufferStore final : public PageStore {
 
  private:
   bool exists(BlockNumber block);
+  bool has_waiters();
+  void break_off_if_due();
   Buffer pin(BlockNumber block);
   Buffer lock_free_page();
   Buffer extend(ForkNumber fork);
@@ -51,7 +58,10 @@ class BufferStore final : public PageStore {
   Relation index_;
   BufferAccessStrategy ring_;
   Snapshot snapshot_ = nullptr;
-  std::chrono::steady_clock::time_point locked_at_;
+  // While the writer lock is held: since when, and when it last had no waiter.
+  std::optional<std::chrono::steady_clock::time_point> locked_at_;
+  std::chrono::steady_clock::time_point unwanted_at_;
+  bool breaks_off_ = false;
   bool may_have_free_pages_ = true;
 };
 
