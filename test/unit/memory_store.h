@@ -103,6 +103,8 @@ class MemoryStore : public PageStore {
     return !std::exchange(writer_locked, true);
   }
   void unlock_writer() noexcept override { writer_locked = false; }
+  bool should_yield() override { return yields; }
+  [[nodiscard]] bool may_skip_dead() const override { return skips_dead; }
   bool lock_claim(Claim claim, Access access, bool wait) override {
     REQUIRE(locks_held == 0);
     int& holders = claims[claim];
@@ -131,6 +133,8 @@ class MemoryStore : public PageStore {
   uint64_t writes = 0;
   int locks_held = 0;
   bool writer_locked = false;
+  bool yields = true;
+  bool skips_dead = false;
   std::map<Claim, int> claims;  // How many share each, or -1 if one holds it alone.
   // If not negative, so many more writes succeed and the next throws InjectedFailure.
   int64_t writes_until_failure = -1;

@@ -1,6 +1,8 @@
 // Window and nearest scans, alone and with a writer at work between their page accesses.
 #include <set>
 
+#include <map>
+
 #include "model.h"
 #include "property.h"
 #include "rtreebulk/search/window_scan.h"
@@ -160,6 +162,39 @@ PROPERTY(Interleaved, NearestScanFindsEachEntryOnceAndInOrder, 5, 120) {
       // Newer rows are invisible to the scan's snapshot, so their place does not matter.
       if (neighbour->tid >= tid_of_row(model.next_row)) continue;
       REQUIRE(std::exchange(last, neighbour->distance) <= neighbour->distance);
+    }
+  });
+}
+
+// The piles are farther than their boxes tell, as they are from a point that no float holds.
+PROPERTY(Interleaved, NearestScanKeepsItsBoundsWhenPilesMoveBack, 4, 60) {
+  Model<D> model = Model<D>::grown(random, size);
+  for (int pile = 0; pile < 3; ++pile) {
+    model.insert(model.draw(random, Shape::kIdentical, 30), random.pick(kStrategies));
+  }
+  Origin<D> origin{Box<D>::everything()};
+  const Box<D> drawn = draw_origin<D>(random, model.rows[0]).box;
+  std::copy_n(drawn.lo.begin(), 2, origin.box.lo.begin());
+  std::copy_n(drawn.hi.begin(), 2, origin.box.hi.begin());
+  const auto distance_to = [&](const Box<D>& box) {
+    const auto gap = [&](int d) {
+      return std::max(
+          {0.0, double{box.lo[d]} - origin.box.hi[d], double{origin.box.lo[d]} - box.hi[d]});
+    };
+    return 1.5 * std::hypot(gap(0), gap(1));
+  };
+  std::map<Tid, double> distances;
+  for (const Entry<D>& entry : model.rows[0]) distances[entry.tid] = distance_to(entry.box);
+  interleave<D>(model, random, {}, [&](TreeReader<D>& reader, std::vector<Tid>& found) {
+    NearestScan<D> scan(reader);
+    scan.measure_piles_with(distance_to);
+    scan.start({}, origin);
+    double promised = 0;
+    while (const std::optional<Neighbour> neighbour = scan.next()) {
+      found.push_back(neighbour->tid);
+      if (!distances.contains(neighbour->tid)) continue;
+      promised = std::max(promised, neighbour->distance);
+      REQUIRE(promised <= distances[neighbour->tid]);
     }
   });
 }

@@ -26,6 +26,7 @@ void delete_and_check(Model<D>& model, Random& random, const std::function<void(
 
 PROPERTY(BulkDelete, RemovesTheDeadAndTightensTheRest, 25, 800) {
   Model<D> model = Model<D>::grown(random, size);
+  model.store.yields = random.one_in(2);
   delete_and_check(model, random,
                    [&] { REQUIRE(!model.store.writer_locked && model.store.locks_held == 0); });
   const Census<D> census = model.census();
@@ -98,6 +99,22 @@ TEST_F(Thinned, NodesAreRepackedAndTheTreeShrinks) {
   EXPECT_EQ(model.check().height, 1);
   model.remove([](Tid) { return true; });
   EXPECT_EQ(model.check().free_pages, model.store.block_count() - 1);
+}
+
+TEST_F(Thinned, StepsStayShortHoweverBusyTheWritersAre) {
+  const Tid first_new = tid_of_row(model.next_row);
+  uint64_t reads = 0;
+  uint64_t longest = 0;
+  model.store.on_access = [&](BlockNo, bool) { reads += model.store.writer_locked ? 1 : 0; };
+  const uint64_t removed = bulk_delete<2>(
+      model.tree, [&](Tid tid) { return tid < first_new && offset_of(tid) % 50 == 0; },
+      [&] {
+        longest = std::max(longest, reads);
+        if (reads > 0) model.insert(model.draw(random, Shape::kUniform, 12), Strategy::kGraft);
+        reads = 0;
+      });
+  EXPECT_EQ(removed, 8000 / 50);
+  EXPECT_LE(longest, 5 * model.tree.limits().fanout);
 }
 
 TEST_F(Thinned, SizeLevelsOffWhenEveryRowIsUpdatedAgainAndAgain) {
