@@ -3,7 +3,7 @@
 #include <array>
 #include <cmath>
 
-#include "pg/index/index.h"
+#include "pg/planner/index_path.h"
 #include "pg/server/expressions.h"
 
 extern "C" {
@@ -11,6 +11,7 @@ extern "C" {
 #include "access/stratnum.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
@@ -51,7 +52,53 @@ Conditions conditions_of(const IndexPath* path, const Shape& shape) {
   return conditions;
 }
 
+bool tests_key(IndexOptInfo* index, int number, Expr* clause) {
+  const auto is_key = [&](void* operand) {
+    return match_index_to_operand(static_cast<Node*>(operand), number, index);
+  };
+  const auto is_member = [&](Oid op) {
+    const int strategy = get_op_opfamily_strategy(op, index->opfamily[number]);
+    return strategy != 0 && strategy != RTNotEqualStrategyNumber;
+  };
+  if (IsA(clause, NullTest)) return is_key(reinterpret_cast<NullTest*>(clause)->arg);
+  if (IsA(clause, ScalarArrayOpExpr)) {
+    const auto* test = reinterpret_cast<ScalarArrayOpExpr*>(clause);
+    return is_key(linitial(test->args)) && is_member(test->opno);
+  }
+  if (!IsA(clause, OpExpr)) return is_key(is_notclause(clause) ? get_notclausearg(clause) : clause);
+  const auto* test = reinterpret_cast<OpExpr*>(clause);
+  return (is_key(linitial(test->args)) && is_member(test->opno)) ||
+         (is_key(llast(test->args)) && is_member(get_commutator(test->opno)));
+}
+
+// A join looks at plain columns only.
+template <class Holds>
+int count_other_keys(IndexOptInfo* index, Holds&& holds) {
+  const int place = index->nkeycolumns > 1 ? place_of(index).column : 0;
+  int count = 0;
+  for (int number = 0; number < index->nkeycolumns; ++number) {
+    count += number != place && index->indexkeys[number] != 0 && holds(number) ? 1 : 0;
+  }
+  return count;
+}
+
 }  // namespace
+
+bool tests_other_key(IndexOptInfo* index, const RestrictInfo* clause) {
+  return count_other_keys(index, [&](int key) { return tests_key(index, key, clause->clause); }) >
+         0;
+}
+
+int other_keys_in_use(IndexOptInfo* index) {
+  const RelOptInfo* rel = index->rel;
+  return count_other_keys(index, [&](int key) {
+    for (const RestrictInfo* filter : Each<RestrictInfo>(rel->baserestrictinfo)) {
+      if (tests_key(index, key, filter->clause)) return true;
+    }
+    // Member zero stands for the query's result.
+    return bms_next_member(rel->attr_needed[index->indexkeys[key] - rel->min_attr], 0) > 0;
+  });
+}
 
 // Packing gives a leaf the same share of every key: see Gauge. A condition on one key therefore
 // reaches the leaves within its own share and one leaf's share around it.

@@ -1,4 +1,4 @@
-// What a scan of an index with several columns reads, beyond the pages of the rows that it returns.
+// What the keys beside the place are worth to a query, and what they cost it.
 #pragma once
 
 #include "pg/server/compat.h"
@@ -10,5 +10,10 @@ namespace rtreebulk::pg {
 // Corrects a cost that counts `counted_pages` index pages, as if every condition pruned in full.
 void weigh_columns(PlannerInfo* root, const IndexPath* path, double loop_count,
                    double counted_pages, IndexCost& cost);
+
+// Whether the clause compares one of those keys with something.
+bool tests_other_key(IndexOptInfo* index, const RestrictInfo* clause);
+// How many of them the table's own conditions test, or its joins need.
+int other_keys_in_use(IndexOptInfo* index);
 
 }  // namespace rtreebulk::pg

@@ -1,7 +1,9 @@
 #include "pg/planner/indexed_table.h"
 
 #include <string_view>
+#include <tuple>
 
+#include "pg/planner/column_cost.h"
 #include "pg/planner/index_path.h"
 #include "pg/server/expressions.h"
 
@@ -98,14 +100,17 @@ bool is_plain_table(PlannerInfo* root, RelOptInfo* rel) {
 }
 
 IndexOptInfo* index_on(const RelOptInfo* rel, Expr* key, int axes) {
+  const auto rank = [&](IndexOptInfo* index) {
+    const bool is_flat = place_of(index).flavor == Flavor::kGeometry2d;
+    return std::tuple(is_flat == (axes == 2), other_keys_in_use(index), -index->ncolumns);
+  };
   IndexOptInfo* best = nullptr;
   for (IndexOptInfo* index : Each<IndexOptInfo>(rel->indexlist)) {
     if (!is_rtreebulk(index) || index->hypothetical || (index->indpred != NIL && !index->predOK) ||
         !match_index_to_operand(reinterpret_cast<Node*>(key), place_of(index).column, index)) {
       continue;
     }
-    const bool is_flat = place_of(index).flavor == Flavor::kGeometry2d;
-    if (best == nullptr || is_flat == (axes == 2)) best = index;
+    if (best == nullptr || rank(index) >= rank(best)) best = index;
   }
   return best;
 }

@@ -11,7 +11,8 @@ namespace rtreebulk::pg {
 // twice for a row, or not at all.
 bool is_plain_table(PlannerInfo* root, RelOptInfo* rel);
 
-// The relation's rtreebulk index on `key`, or null. Of several, the one with so many axes.
+// The relation's rtreebulk index on `key`, or null. Of several, the one with so many axes, and then
+// the one whose other keys the query has most use for.
 IndexOptInfo* index_on(const RelOptInfo* rel, Expr* key, int axes);
 
 // A plain table, or a parent of such, all with an index of one kind.

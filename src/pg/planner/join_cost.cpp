@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "pg/planner/column_cost.h"
 extern "C" {
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
@@ -99,6 +100,14 @@ JoinCosts::JoinCosts(PlannerInfo* root, RelOptInfo* rel, const JoinShape& shape,
 }
 
 void JoinCosts::weigh_clauses(const JoinPathExtraData* extra) {
+  IndexOptInfo* index = shape_.spatial.inner->first_index();
+  for (RestrictInfo* filter : Each<RestrictInfo>(index->rel->baserestrictinfo)) {
+    if (!tests_other_key(index, filter)) continue;
+    keyed_rows_ *=
+        clause_selectivity(root_, reinterpret_cast<Node*>(filter), 0, JOIN_INNER, nullptr);
+  }
+  // Two bounds on one key are not independent.
+  keyed_rows_ = std::max(keyed_rows_, shape_.inner->rows / shape_.spatial.inner->tuples);
   for (RestrictInfo* info : Each<RestrictInfo>(shape_.clauses)) {
     if (filters_result(info, shape_.type, rel_)) continue;
     QualCost cost;
@@ -110,6 +119,7 @@ void JoinCosts::weigh_clauses(const JoinPathExtraData* extra) {
     if (match_spatial_clause(root_, info, shape_.outer, shape_.inner)) continue;
     const Selectivity share = share_of(root_, info, extra);
     others_ *= share;
+    if (tests_other_key(index, info)) keyed_pairs_ *= share;
     if (info->can_join && OidIsValid(info->hashjoinoperator)) {
       has_equality_ = true;
       equal_ *= share;
@@ -222,10 +232,11 @@ void JoinCosts::consider_hash_join() {
 Cost JoinCosts::work(const Path* child, double divisor) const {
   const IndexedTable& inner = *shape_.spatial.inner;
   const double outer_rows = shape_.outer->rows;
-  const double kept = shape_.inner->rows / inner.tuples;
+  const double kept = shape_.inner->rows / inner.tuples / keyed_rows_;
   const bool finds_distance = shape_.spatial.distance_from == DistanceFrom::kInner;
   const double overlap = finds_distance ? std::max(overlap_, kOverlapAtLargestDistance) : overlap_;
-  const double hits = tried(inner.tuples * overlap, kept * others_);
+  const double hits = tried(inner.tuples * overlap * keyed_rows_ * keyed_pairs_,
+                            kept * others_ / std::max(keyed_pairs_, 1e-9));
   const double pairs = outer_rows * hits;
 
   Cost cost = tests(pairs * kept) + disorder(child != nullptr ? shape_.outer : nullptr);

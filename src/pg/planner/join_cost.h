@@ -62,6 +62,9 @@ class JoinCosts {
   double overlap_ = 1;
   double equal_ = 1;
   double others_ = 1;
+  // The shares that the inner index's other keys let through: of its rows, and of their pairs.
+  double keyed_rows_ = 1;
+  double keyed_pairs_ = 1;
   bool has_equality_ = false;
   // For each pair.
   Cost declared_tests_ = 0;
