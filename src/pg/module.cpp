@@ -5,6 +5,7 @@
 #include "pg/gist/install.h"
 #include "pg/index/index.h"
 #include "pg/planner/install.h"
+#include "pg/subquery/install.h"
 
 namespace pg = rtreebulk::pg;
 
@@ -29,6 +30,8 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::install_count_path();
   pg::install_exact_path();
   pg::install_join_path();
+  pg::probe::install_lateral_paths();
+  pg::probe::install_subplan_paths();
   pg::install_gist_replacement();
   pg::install_estimated_extent();
   MarkGUCPrefixReserved("rtreebulk");

@@ -75,7 +75,7 @@ RETURN EXISTS (
 -- The query's rows as text, in its order, read by 'Seq Scan', 'Index Scan' or 'Bitmap Index Scan'.
 -- Raises an error if the plan is of another kind.
 CREATE FUNCTION rows_by(scan text, idx regclass, query text) RETURNS text[]
-LANGUAGE plpgsql SET enable_indexonlyscan = off AS $$
+LANGUAGE plpgsql SET enable_indexonlyscan = off SET rtreebulk.enable_join = off AS $$
 DECLARE
   settings text[] := ARRAY['enable_seqscan', 'enable_indexscan', 'enable_bitmapscan'];
   before text[] := ARRAY(SELECT current_setting(unnest(settings)));
