@@ -102,6 +102,7 @@ class NearestScan {
   std::map<Key, Pile> piles_;  // By the key that they were moved to.
   bool restarted_ = false;
   double reached_ = 0;  // The distance last returned.
+  double behind_ = 0;   // At the last restart, all boxes nearer than this had been returned.
   TidSet returned_;
 };
 

@@ -28,7 +28,7 @@ void NearestScan<D>::start(const Filter<D>& filter, const Origin<D>& origin) {
   enclosing_ = filter.for_enclosing();
   origin_ = origin;
   restarted_ = false;
-  reached_ = 0;
+  reached_ = behind_ = 0;
   returned_.clear();
   push_tops();
 }
@@ -62,7 +62,7 @@ uint32_t NearestScan<D>::new_frame(Items items, const Link<D>& source) {
   return index;
 }
 
-// Whether all of a box is nearer than the scan has come. A restart passes over such boxes: if it
+// Whether all of a box is nearer than the scan had come. A restart passes over such boxes: if it
 // read all its results again, a busy writer could restart it for ever.
 template <int D>
 bool NearestScan<D>::is_behind(const Columns& boxes, size_t i) const {
@@ -74,7 +74,7 @@ bool NearestScan<D>::is_behind(const Columns& boxes, size_t i) const {
     if (d >= origin_.axes && farthest > 0) return false;
     squares += farthest * farthest;
   }
-  return std::sqrt(squares) < reached_;
+  return std::sqrt(squares) < behind_;
 }
 
 // Dropping a distance's low bits rounds it down, so it stays a lower bound.
@@ -237,6 +237,7 @@ template <int D>
 void NearestScan<D>::restart(const Link<D>& lost) {
   reader_.recover(lost);
   for (const auto& [key, pile] : piles_) reached_ = std::min(reached_, distance_of(pile.old_key));
+  behind_ = std::max(behind_, reached_);
   restarted_ = true;
   push_tops();
 }
