@@ -61,8 +61,10 @@ my %orders = (
     'written in mid-scan'      => [qw(R_open W_write W_commit R_rest)],
 );
 
+# The inbox is left empty, since an old view would see what is appended to it.
 sub restore {
     $writer->sql('DELETE FROM t WHERE id < 0; UPDATE t SET geom = ST_Point(1, 41) WHERE id = 1600');
+    $writer->sql(q{SELECT rtree_flush('t_idx')});
     return;
 }
 
