@@ -1,9 +1,9 @@
 // Small and concurrent writes, against GiST and beside the same work with no spatial index.
 #include <algorithm>
-#include <cmath>
 #include <future>
 #include <list>
 
+#include "limit.h"
 #include "loads.h"
 #include "pgbench.h"
 #include "probes.h"
@@ -14,21 +14,6 @@ namespace bench {
 namespace {
 
 constexpr const char* kSection = "Small and concurrent writes";
-
-Race race_methods(Session& session, const std::function<Sample(const Method&)>& run) {
-  std::vector<Contender> contenders;
-  for (const Method& method : {peer_method("gist"), tested_method(session.options), no_index()}) {
-    contenders.push_back({method.name, [method, &run] { return run(method); }});
-  }
-  return {session.options, contenders};
-}
-
-// No index can beat the table alone, so where that misses the target, 90% of it will do.
-void report_speedup(Session& session, const Figure& figure, double target) {
-  const double limit = value_of(figure.values, "GiST") / value_of(figure.values, no_index().name);
-  session.report.speedup(figure, tested_method(session.options).name, {"GiST"},
-                         limit < target ? std::round(90 * limit) / 100 : target);
-}
 
 // Loads the rows in batches, which the connections take in turn.
 double load_side_by_side(Session& session, const CopyRows& rows, const std::string& table,
@@ -88,7 +73,7 @@ void measure_loaders(Session& session) {
   const CopyRows rows = load.arriving_rows(session);
   progress("four loaders: " + load.label());
   std::string answer;
-  const Race race = race_methods(session, [&](const Method& method) -> Sample {
+  const Race race = race_beside_limit(session, [&](const Method& method) -> Sample {
     const std::string table = loaded_table(method);
     load.prepare(session, method);
     const double seconds = load_side_by_side(session, rows, table, load.batch, 4);
@@ -96,7 +81,7 @@ void measure_loaders(Session& session) {
     return {{{"seconds", seconds}}, answer + session.db.text("SELECT sum(id) FROM " + table)};
   });
   Figure figure{kSection, "four loaders", load.label(), load.rows(), "s", race.medians("seconds")};
-  report_speedup(session, figure, 4.5);
+  report_beside_limit(session, figure, 4.5);
   if (!session.options.tests_rtreebulk()) return;
 
   const Method tested = tested_method(session.options);
@@ -116,14 +101,14 @@ void measure_loaders(Session& session) {
 void measure_inserts(Session& session) {
   const Dataset data = dataset(session, "uniform", session.options.rows(200'000));
   progress("one-row inserts");
-  const Race race = race_methods(session, [&](const Method& method) {
+  const Race race = race_beside_limit(session, [&](const Method& method) {
     return run_pgbench(session, data, method,
                        {expand("INSERT INTO work.live VALUES (0, {0})", random_point())},
                        data.rows / 12);
   });
-  report_speedup(session,
-                 {kSection, "one-row inserts", data.name, data.rows, "µs", race.medians("µs each")},
-                 1.1);
+  report_beside_limit(
+      session, {kSection, "one-row inserts", data.name, data.rows, "µs", race.medians("µs each")},
+      1.1);
   session.report.fraction(
       {kSection, "the slowest of them", data.name, data.rows, "ms", race.medians("longest", 1e-3)},
       tested_method(session.options).name, {"GiST"}, 1);
@@ -141,7 +126,7 @@ void measure_vehicles(Session& session) {
   const std::string setup =
       "UPDATE live SET geom = ST_SnapToGrid(geom, 1 / 64.0); CREATE UNIQUE INDEX ON live (id)";
   progress("moving vehicles");
-  const Race race = race_methods(session, [&](const Method& method) {
+  const Race race = race_beside_limit(session, [&](const Method& method) {
     return run_pgbench(session, data, method, {move, window_query(data, random_point())},
                        transactions, setup);
   });
@@ -155,7 +140,7 @@ void measure_connections(Session& session) {
   const long connections = std::clamp(session.options.rows(200'000) / 10'000, 2L, 20L);
   const std::string query = window_query(data, "ST_Point(1, 2, 4326)");
   progress("new connections");
-  const Race race = race_methods(session, [&](const Method& method) -> Sample {
+  const Race race = race_beside_limit(session, [&](const Method& method) -> Sample {
     make_work_table(session, "live", "SELECT * FROM " + data.table);
     session.db.run(method.create_on("live", *data.key) + "; ANALYZE live");
     if (method.is_index()) check_plan(session, query, {method.index_on("live")}, false);
@@ -165,7 +150,7 @@ void measure_connections(Session& session) {
     });
     return {{{"seconds", seconds / static_cast<double>(connections)}}, answer};
   });
-  report_speedup(
+  report_beside_limit(
       session,
       {kSection, "connect and query", data.name, data.rows, "ms", race.medians("seconds", 1e3)},
       0.97);
@@ -179,7 +164,7 @@ void measure_unbatched(Session& session, const std::string& work,
   const CopyRows rows = load.arriving_rows(session);
   progress(work);
   std::string answer;
-  const Race race = race_methods(session, [&](const Method& method) -> Sample {
+  const Race race = race_beside_limit(session, [&](const Method& method) -> Sample {
     make_work_table(session, "live",
                     expand("SELECT * FROM {0} WHERE id % 2 <> 0", load.data.table));
     const std::string index = method.is_index() ? define(method) : "";
@@ -187,8 +172,8 @@ void measure_unbatched(Session& session, const std::string& work,
     if (method.is_index()) answer = probes.answer("live", index);
     return {{{"seconds", seconds}}, answer};
   });
-  report_speedup(session, {kSection, work, load.label(), load.rows(), "s", race.medians("seconds")},
-                 1);
+  report_beside_limit(session,
+                      {kSection, work, load.label(), load.rows(), "s", race.medians("seconds")}, 1);
 }
 
 void measure_direct(Session& session) {

@@ -28,6 +28,9 @@ Cases types_cases();
 Cases upkeep_cases();
 Cases columns_cases();
 Cases shore_cases();
+Cases batch_cases();
+
+void measure_false_failures(Session& session);
 
 void measure_small_batches(Session& session);
 
