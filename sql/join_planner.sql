@@ -62,9 +62,9 @@ SET max_parallel_workers_per_gather = 2;
 SET parallel_setup_cost = 100;
 SET parallel_tuple_cost = 0;
 SET min_parallel_table_scan_size = '400kB';
-SELECT size, any_join_verdict(format('SELECT z.id, count(a.id), sum(a.id)
-                                      FROM zones z LEFT JOIN a ON ST_Contains(z.%s, a.geom) GROUP BY 1', size))
-FROM unnest('{large, small}'::text[]) size;
+SELECT size, compare(rows_with_path_off(query), rows_of(query)) || ': ' || joins_in(query)
+FROM unnest('{large, small}'::text[]) size,
+     format('SELECT z.id, count(a.id), sum(a.id) FROM zones z LEFT JOIN a ON ST_Contains(z.%s, a.geom) GROUP BY 1', size) query;
 SET max_parallel_workers_per_gather = 0;
 
 -- The counts: every pair of boxes is a candidate, and a few pages serve many rows.

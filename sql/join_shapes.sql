@@ -169,23 +169,4 @@ WHERE node ? 'Pairs Kept';
 RESET enable_nestloop;
 SET max_parallel_workers_per_gather = 0;
 
--- Seeded random queries.
-CREATE FUNCTION pick(i int, seed int, VARIADIC choices text[]) RETURNS text
-RETURN choices[1 + floor(noise(i, seed) * cardinality(choices))];
-CREATE FUNCTION random_verdict(i int) RETURNS text LANGUAGE plpgsql AS $$
-BEGIN
-  PERFORM set_config('work_mem', pick(i, 0, '64kB', '200kB', '4MB'), true);
-  RETURN join_verdict(format(
-    pick(i, 1, VARIADIC ARRAY(SELECT query FROM shapes WHERE shape <> 'inner' ORDER BY shape)),
-    format(pick(i, 2, 'a', 'bare', 'b', '(SELECT * FROM a WHERE id %% 4 = %s)'), i % 4),
-    format(pick(i, 3, '%s && %s', 'ST_Intersects(%s, %s)', 'ST_Covers(%s, %s)', 'ST_Within(%s, %s)',
-                'ST_DWithin(%s, %s, ' || 9 * noise(i, 4) || ')'),
-           VARIADIC pick(i, 5, '{a.geom, b.geom}', '{b.geom, a.geom}')::text[])
-    || pick(i, 6, '', ' AND a.id < b.id', ' AND b.kind <> 3', ' AND a.note IS NOT NULL')));
-END $$;
-SELECT verdict, count(*)
-FROM (SELECT regexp_replace(random_verdict(i), ': \w+, \w+ trees?$', '') AS verdict
-      FROM generate_series(1, 40) i) v
-GROUP BY 1;
-
 \i test/sql/finish.sql

@@ -62,4 +62,24 @@ BEGIN
   EXECUTE format('DELETE FROM %I WHERE id %% 17 = 0', name);
   EXECUTE format('ANALYZE %I', name);
 END $$;
+
+-- The rows of a table in partitions NAME_low, NAME_mid and NAME_high, for kinds from 0, 3 and 5. One
+-- has its columns in another order, and one has partitions itself.
+CREATE PROCEDURE make_partitions(name text, source text) LANGUAGE plpgsql AS $$
+BEGIN
+  EXECUTE format('
+    CREATE TABLE %1$s (LIKE %2$s) PARTITION BY RANGE (kind);
+    CREATE TABLE %1$s_low PARTITION OF %1$s FOR VALUES FROM (0) TO (3);
+    CREATE TABLE %1$s_mid (gone int, geom geometry, note text, kind int, id int);
+    ALTER TABLE %1$s_mid DROP gone;
+    ALTER TABLE %1$s ATTACH PARTITION %1$s_mid FOR VALUES FROM (3) TO (5);
+    CREATE TABLE %1$s_rest PARTITION OF %1$s FOR VALUES FROM (5) TO (7) PARTITION BY HASH (id);
+    CREATE TABLE %1$s_high PARTITION OF %1$s_rest FOR VALUES WITH (MODULUS 1, REMAINDER 0);
+    INSERT INTO %1$s TABLE %2$s;
+    CREATE INDEX ON %1$s USING rtreebulk (geom) WITH (fillfactor = 10);
+    ANALYZE %1$s', name, source);
+END $$;
+
+CREATE FUNCTION pick(i int, seed int, VARIADIC choices text[]) RETURNS text
+RETURN choices[1 + floor(noise(i, seed) * cardinality(choices))];
 \set ECHO all

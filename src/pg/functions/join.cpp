@@ -5,6 +5,7 @@
 
 #include "pg/catalog/routing.h"
 #include "pg/server/guard.h"
+#include "pg/server/result_row.h"
 
 extern "C" {
 #include "utils/array.h"
@@ -15,11 +16,6 @@ extern "C" {
 
 namespace rtreebulk::pg {
 namespace {
-
-// The server would leak a layout of its own making at every call.
-void begin_result(FunctionCallInfo fcinfo) {
-  InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
-}
 
 // Both functions return two columns, of which the second is a TID.
 void put_row(FunctionCallInfo fcinfo, Datum first, Tid second) {

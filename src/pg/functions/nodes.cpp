@@ -6,6 +6,7 @@
 #include "pg/index/buffer_store.h"
 #include "pg/index/extent.h"
 #include "pg/server/guard.h"
+#include "pg/server/result_row.h"
 #include "rtreebulk/storage/survey.h"
 
 extern "C" {
@@ -44,7 +45,7 @@ void put_node(ReturnSetInfo* result, const NodeSummary<D>& node, Flavor flavor, 
 
 RTREEBULK_SQL_FUNCTION(rtree_nodes) {
   using namespace rtreebulk;
-  InitMaterializedSRF(fcinfo, 0);
+  pg::begin_result(fcinfo);
   if (PG_ARGISNULL(0)) PG_RETURN_VOID();
   std::optional<Level> level;
   if (!PG_ARGISNULL(1)) {

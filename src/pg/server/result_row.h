@@ -11,6 +11,11 @@ extern "C" {
 
 namespace rtreebulk::pg {
 
+// Begins a set of rows. The server would leak a layout of its own making at every call.
+inline void begin_result(FunctionCallInfo fcinfo) {
+  InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
+}
+
 // No value is NULL. Calls the server unguarded.
 template <size_t kColumns>
 Datum result_row(FunctionCallInfo fcinfo, std::array<Datum, kColumns> values) {
