@@ -12,14 +12,32 @@ WITH pair (gist, rtreebulk) AS (
          ('gist_geometry_ops_nd', 'rtreebulk_geometry_ops_nd'),
          ('gist_geography_ops', 'rtreebulk_geography_ops')
 ), class AS (
-  SELECT pair.gist AS pair, (e.extname = 'rtreebulk') = back AS is_source, c.oid, am.amname, c.opcname,
+  SELECT pair.gist AS pair, (e.extname = 'rtreebulk') = back AS is_source, c.oid, c.opcname,
          CASE WHEN NOT c.opcdefault
               THEN format(' %s.%I', c.opcnamespace::regnamespace, c.opcname) END AS clause
   FROM pair
   JOIN pg_opclass c ON c.opcname IN (pair.gist, pair.rtreebulk)
-  JOIN pg_am am ON am.oid = c.opcmethod
   JOIN pg_depend d ON (d.classid, d.objid, d.deptype) = ('pg_opclass'::regclass, c.oid, 'e')
   JOIN pg_extension e ON e.oid = d.refobjid AND e.extname IN ('postgis', 'rtreebulk')
+), keys AS (
+  SELECT i.indexrelid, number, source.oid IS NOT NULL AS is_spatial, own.opcname,
+         -- Any other key goes from one default class to the other.
+         target.oid IS NOT NULL OR own.opcdefault AND EXISTS (
+           SELECT FROM pg_opclass c JOIN pg_am am ON am.oid = c.opcmethod
+           WHERE c.opcdefault AND c.opcintype = own.opcintype
+             AND amname = CASE WHEN back THEN 'gist' ELSE 'rtreebulk' END) AS has_counterpart,
+         concat(pg_get_indexdef(i.indexrelid, number, false),
+                ' COLLATE ' || nullif(nullif(i.indcollation[number - 1], 0), a.attcollation)::regcollation,
+                target.clause) AS definition
+  FROM pg_index i
+  CROSS JOIN generate_series(1, i.indnkeyatts) number
+  JOIN pg_opclass own ON own.oid = i.indclass[number - 1]
+  JOIN pg_am am ON am.oid = own.opcmethod AND am.amname = CASE WHEN back THEN 'rtreebulk' ELSE 'gist' END
+  LEFT JOIN pg_attribute a ON (a.attrelid, a.attnum) = (i.indrelid, i.indkey[number - 1])
+  LEFT JOIN class source ON source.oid = own.oid
+  -- Our classes have two names each: take the default one, or else our own.
+  LEFT JOIN LATERAL (SELECT * FROM class WHERE pair = source.pair AND NOT is_source
+                     ORDER BY clause IS NULL DESC, opcname DESC LIMIT 1) target ON true
 ), old AS (
   -- A partitioned index and those of its partitions switch together, under their root.
   SELECT i.*, c.relname, c.relkind, c.reloptions, c.reltablespace, c.relowner,
@@ -27,23 +45,25 @@ WITH pair (gist, rtreebulk) AS (
          (SELECT count(*) FROM pg_partition_ancestors(c.oid)) AS depth,
          'switching_' || c.oid AS new_name,
          format('%s.switching_%s', c.relnamespace::regnamespace, c.oid) AS new_index,
-         target.amname, target.clause
+         CASE WHEN back THEN 'gist' ELSE 'rtreebulk' END AS amname, all_keys.*, included.*
   FROM pg_index i
   JOIN pg_class c ON c.oid = i.indexrelid AND c.relpersistence <> 't'
-  JOIN pg_am am ON am.oid = c.relam AND am.amname = CASE WHEN back THEN 'rtreebulk' ELSE 'gist' END
-  LEFT JOIN class source ON source.oid = i.indclass[0]
-  -- Our classes have two names each: take the default one, or else our own.
-  LEFT JOIN LATERAL (SELECT * FROM class WHERE pair = source.pair AND NOT is_source
-                     ORDER BY clause IS NULL DESC, opcname DESC LIMIT 1) target ON true
+  JOIN (SELECT indexrelid AS keyed, string_agg(definition, ', ' ORDER BY number) AS key_list,
+               count(*) FILTER (WHERE is_spatial) AS spatial_keys,
+               min(opcname::text) FILTER (WHERE NOT has_counterpart) AS lone_class
+        FROM keys GROUP BY 1) all_keys ON keyed = i.indexrelid,
+  LATERAL (SELECT string_agg(pg_get_indexdef(attrelid, attnum, false), ', ' ORDER BY attnum) AS include_list,
+                  min(attlen) < 0 OR sum(attlen) > 39 OR count(*) > 8 AS includes_too_much
+           FROM pg_attribute WHERE attrelid = i.indexrelid AND attnum > i.indnkeyatts) included
 ), obstacles AS (
   SELECT root, indexrelid, depth, CASE
     WHEN NOT EXISTS (SELECT FROM pg_extension WHERE extname = 'rtreebulk')
       THEN 'the extension rtreebulk is not installed in this database'
-    WHEN indnkeyatts > 1 THEN 'it has several columns'
-    WHEN indnatts > 1 THEN 'it has INCLUDE columns'
-    WHEN amname IS NULL
-      THEN format('operator class %I has no counterpart',
-                  (SELECT opcname FROM pg_opclass WHERE oid = indclass[0]))
+    WHEN lone_class IS NOT NULL THEN format('operator class %I has no counterpart', lone_class)
+    WHEN spatial_keys = 0 THEN 'it has no spatial key'
+    WHEN spatial_keys > 1 THEN 'it has several spatial keys'
+    WHEN indnkeyatts > 5 THEN 'it has more than five keys'
+    WHEN includes_too_much THEN 'its INCLUDE columns are too many, too wide or of no fixed width'
     WHEN indisexclusion THEN 'it enforces a constraint, which cannot be built concurrently'
     WHEN NOT indisvalid THEN 'it is not valid'
     WHEN EXISTS (SELECT FROM pg_depend
@@ -63,7 +83,7 @@ WITH pair (gist, rtreebulk) AS (
     -- An index on a partitioned table adopts the ones that its partitions already have.
     (1, concat('CREATE INDEX ', CASE WHEN relkind = 'i' THEN 'CONCURRENTLY ' END, new_name,
                ' ON ', indrelid::regclass, ' USING ', amname,
-               ' (', pg_get_indexdef(indexrelid, 1, false), clause, ')',
+               ' (', key_list, ')', ' INCLUDE (' || include_list || ')',
                (SELECT format(' WITH (fillfactor = %L)', option_value)
                 FROM pg_options_to_table(reloptions) WHERE option_name = 'fillfactor'),
                (SELECT format(' TABLESPACE %I', spcname)
@@ -71,8 +91,9 @@ WITH pair (gist, rtreebulk) AS (
                ' WHERE ' || pg_get_expr(indpred, indrelid))),
     (2, format('COMMENT ON INDEX %s IS ', new_index)
         || quote_literal(obj_description(indexrelid, 'pg_class'))),
-    (3, (SELECT format('ALTER INDEX %s ALTER COLUMN 1 SET STATISTICS %s', new_index, attstattarget)
-         FROM pg_attribute WHERE attrelid = indexrelid AND attnum = 1 AND attstattarget >= 0)),
+    (3, (SELECT string_agg(format('ALTER INDEX %s ALTER COLUMN %s SET STATISTICS %s',
+                                  new_index, attnum, attstattarget), '; ')
+         FROM pg_attribute WHERE attrelid = indexrelid AND attstattarget >= 0)),
     (4, (SELECT string_agg(format('ALTER INDEX %s DEPENDS ON EXTENSION %I', new_index, extname), '; ')
          FROM pg_depend JOIN pg_extension e ON e.oid = refobjid
          WHERE (classid, objid, deptype) = ('pg_class'::regclass, indexrelid, 'x'))),

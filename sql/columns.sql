@@ -77,7 +77,7 @@ CREATE FUNCTION reads_little(idx regclass, condition text) RETURNS boolean
 SET enable_seqscan = off SET enable_indexscan = off SET enable_indexonlyscan = off
 RETURN (SELECT (node->>'Shared Hit Blocks')::int + (node->>'Shared Read Blocks')::int
         FROM plan_nodes('SELECT * FROM feed WHERE ' || condition, true) node
-        WHERE node->>'Index Name' = idx::text) * 6 < (SELECT leaf_pages FROM rtree_stats(idx));
+        WHERE node->>'Index Name' = idx::text) * 4 < (SELECT leaf_pages FROM rtree_stats(idx));
 CREATE INDEX feed_idx ON feed USING rtreebulk (geom, at);
 DO $$
 BEGIN

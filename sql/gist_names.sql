@@ -63,6 +63,8 @@ FROM unnest(ARRAY[
   'CREATE INDEX ON t USING gist (geog) WHERE id > 5',
   'CREATE INDEX ON t USING gist (ST_Expand(geom, 1))',
   'CREATE INDEX ON t USING gist ((geog::geometry))',
+  'CREATE INDEX ON t USING gist (span, geom) INCLUDE (id)',
+  'CREATE EXTENSION btree_gist; CREATE INDEX ON t USING gist (geom, id gist_int4_ops)',
   'CREATE INDEX ON parted USING gist (geom)',
   'CREATE INDEX whole ON ONLY parted USING gist (geom); CREATE INDEX piece ON part USING gist (geom);
    ALTER INDEX whole ATTACH PARTITION piece',

@@ -19,6 +19,12 @@ my %QUERIES  = (
     geometry_nd  => [ "shape &&& $window",            'shape <<->> ST_MakePoint(30, 30, 3)' ],
     geography_3d => [ "shape && $window\::geography", 'shape <-> ST_MakePoint(30, 30)::geography' ],
 );
+my %KEYS = (
+    geometry_2d =>
+      [ "label = 'label 3'", "at < '2026-01-03Z'", 'during @> 77::int8', "tag = md5('7')::uuid" ],
+    geometry_nd  => [ 'flag',            "day = '2026-02-01'",   'amount > 100', 'ratio <= 20' ],
+    geography_3d => [ 'big = 8000000014', "local > '2001-01-01'", 'measure < 9',  "code = '4'" ],
+);
 my @tables = sort keys %QUERIES;
 
 my $node = RtreeBulk::Node->launch('main');
@@ -35,12 +41,12 @@ sub compare {
     return;
 }
 
-my @folders = glob "$fixtures/format-*";
+my @folders = grep { -d } glob "$fixtures/format-*";
 for my $folder (@folders) {
     my ($version) = $folder =~ /(\d+)$/;
 
     # After the REINDEX, buffered entries can only be those of the stored file.
-    $node->sql(join ';', slurp_file("$fixtures/tables.sql"), map { "REINDEX TABLE $_" } @tables);
+    $node->sql(join ';', slurp_file("$folder.sql"), map { "REINDEX TABLE $_" } @tables);
     my %paths = map { $_ => $node->file_of("${_}_index") } @tables;
     $node->stop;
     for my $table (@tables) {
@@ -60,6 +66,9 @@ for my $folder (@folders) {
             "$version|3000|600",
             "format $version, $table: opens, with filled buffers");
         compare($table, "format $version, $table: answers");
+        next if $version == 1;
+        cmp_ok($node->sql("SELECT compare_rows('$table', \$\$$_\$\$)"), '>', 0, "finds $_")
+          for @{ $KEYS{$table} };
     }
     $node->sql(
         join ';', 'CALL add_rows(3001, 5000)',

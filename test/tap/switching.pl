@@ -59,8 +59,16 @@ CREATE INDEX one_partition ON low0 USING gist (geom gist_geometry_ops_nd);
 COMMENT ON INDEX partitioned IS 'root';
 COMMENT ON INDEX high_own IS 'leaf';
 
-CREATE INDEX stays_columns ON places USING gist (geom, span);
-CREATE INDEX stays_include ON parts USING gist (geom) INCLUDE (id);
+CREATE EXTENSION btree_gist;
+CREATE INDEX with_range ON places USING gist (geom, span);
+CREATE INDEX with_keys ON places
+  USING gist (id, geom gist_geometry_ops_nd, (id::text) COLLATE "C", (id % 3)) INCLUDE (id);
+ALTER INDEX with_keys ALTER COLUMN 4 SET STATISTICS 9;
+
+CREATE INDEX stays_places ON places USING gist (geom, geog);
+CREATE INDEX stays_keys ON places USING gist (geom, id, span, (id + 1), (id + 2), (id + 3));
+CREATE INDEX stays_type ON places USING gist (geom, (id::oid));
+CREATE INDEX stays_include ON parts USING gist (geom) INCLUDE (geom);
 CREATE INDEX stays_range ON places USING gist (span);
 CREATE INDEX stays_incomplete ON ONLY low USING gist (ST_Centroid(geom));
 CREATE TABLE plots (geom geometry, CONSTRAINT stays_constraint EXCLUDE USING gist (geom WITH &&));
@@ -95,13 +103,15 @@ sub dump_schema {
 is(with_query(<<'SQL'), <<'TEXT' =~ s/\n\z//r, 'the indexes that stay are named, with the reason');
 SELECT index, obstacle FROM pg_temp.switch_indexes() WHERE obstacle IS NOT NULL
 SQL
-public.stays_columns|it has several columns
 public.stays_constraint|it enforces a constraint, which cannot be built concurrently
-public.stays_include|it has INCLUDE columns
+public.stays_include|its INCLUDE columns are too many, too wide or of no fixed width
 public.stays_incomplete|it is not valid
 public.stays_invalid|it is not valid
+public.stays_keys|it has more than five keys
 public.stays_member|its table belongs to an extension
-public.stays_range|operator class range_ops has no counterpart
+public.stays_places|it has several spatial keys
+public.stays_range|it has no spatial key
+public.stays_type|operator class gist_oid_ops has no counterpart
 TEXT
 
 my $obstacle_of_plain = "SELECT obstacle FROM pg_temp.switch_indexes() WHERE index = 'public.plain'";
@@ -132,7 +142,7 @@ is($node->sql("SELECT count(*) FROM pg_stats WHERE tablename = 'on_function'"),
     1, 'an expression has statistics');
 is_served_by($node, 'on_view',
     'SELECT geom::text FROM snapshot WHERE ST_DWithin(geom, ST_Point(5, 5), 2) ORDER BY 1', 'switched');
-is($node->sql(<<'SQL'), 15, 'rtree_check passes on each');
+is($node->sql(<<'SQL'), 17, 'rtree_check passes on each');
 SELECT count("R tree".rtree_check(c.oid, true))
 FROM pg_class c JOIN pg_am am ON am.oid = relam WHERE amname = 'rtreebulk' AND relkind = 'i'
 SQL

@@ -34,7 +34,7 @@ size_t max_entries(size_t memory_bytes) {
 template <int D>
 Limits with_workspace(Limits limits, size_t memory_bytes) {
   // Beyond this size sorting leaves the processor's cache, and cutting in place is faster.
-  constexpr size_t kLargest = size_t{1} << 19;
+  constexpr size_t kLargest = D == kWide ? (size_t{1} << 17) - 1 : size_t{1} << 19;
   limits.workspace_entries =
       std::clamp<size_t>(memory_bytes / 4 / Sorter<Entry<D>>::kBytesPerItem, 16, kLargest);
   return limits;

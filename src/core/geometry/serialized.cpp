@@ -114,6 +114,6 @@ bool holds_nan(std::span<const std::byte> value) {
   template bool holds_nan<D>(std::span<const std::byte>); \
   template Key<D> classify<D>(Box<D>);                    \
   template std::optional<Key<D>> read_serialized<D>(std::span<const std::byte>);
-RTREEBULK_FOR_DIMENSIONS(INSTANTIATE)
+RTREEBULK_FOR_PLACES(INSTANTIATE)
 
 }  // namespace rtreebulk
