@@ -15,7 +15,8 @@ use Time::HiRes qw(time);
 
 my $seconds = $ENV{RTREEBULK_SECONDS} // 16;
 my @READS   = qw(slow_windows slow_nearest joins ledger windows nearest check);
-my @WRITES  = qw(copy graft trickle rollback update retire flush vacuum merge migrate);
+my @WRITES =
+  qw(copy graft load upsert drip trickle rollback update retire flush vacuum merge migrate);
 
 # Without feedback, replay waits for the readers instead of cancelling them.
 my $primary = RtreeBulk::Node->launch(
@@ -39,7 +40,8 @@ $workload->take_counts;
 my @clients = (
     (
         map { $workload->add_client($primary, operations => $_, rest => 0.3) }
-          [qw(copy graft retire rollback)], [qw(update flush update retire)], ['vacuum']
+          [qw(copy graft retire rollback)], [qw(update flush update retire)], ['vacuum'],
+        ([qw(load load upsert drip upsert)]) x 3
     ),
     $workload->add_client($primary, operations => ['trickle'], rest => 0.05),
     $workload->add_client($primary, operations => [qw(merge migrate migrate migrate)], rest => 1),
@@ -82,7 +84,7 @@ $standby->promote;
 $session = $standby->session;
 is($workload->lost_commits($session), 0, 'the promoted standby has all commits');
 $workload->perform($session, @WRITES, qw(copy graft windows nearest joins ledger check));
-$session->sql('VACUUM north, south');
+$session->sql('VACUUM north, south, feed');
 is($session->sql('SELECT sum(stray_pages(idx)) FROM indexes'), 0, 'it takes all kinds of write');
 is($_->alarms, '', "the log of the ${\ $_->name} has no alarm") for $primary, $standby;
 

@@ -1,4 +1,5 @@
 # Kills the server at random moments of each kind of write, and checks what recovery brings back.
+# After two kills in three, it first tears pages of the indexes.
 #
 #   RTREEBULK_KILLS   how many times
 #   RTREEBULK_SEED    for sizes, places and delays
@@ -7,12 +8,16 @@ use warnings;
 
 use List::Util qw(sum0);
 use RtreeBulk::Node;
+use RtreeBulk::TornPages qw(tear_pages);
 use RtreeBulk::Workload;
 use Test::More;
 use Time::HiRes qw(time);
 
-my @VICTIMS = qw(build copy flush graft merge migrate vacuum);
+my @VICTIMS = qw(build copy flush graft load merge migrate upsert vacuum drip);
 my $wanted  = $ENV{RTREEBULK_KILLS} // 2 * @VICTIMS;
+
+# So many more clients do the same as the victim.
+my %COMPANY = (load => 2, upsert => 1);
 
 # Few buffers put half-done changes on disk.
 my $node = RtreeBulk::Node->launch(
@@ -21,6 +26,7 @@ my $node = RtreeBulk::Node->launch(
     settings => {
         wal_consistency_checking        => 'generic',
         shared_buffers                  => '8MB',
+        bgwriter_delay                  => '10ms',
         wal_buffers                     => '64kB',
         maintenance_work_mem            => '1MB',
         min_parallel_table_scan_size    => 0,
@@ -30,12 +36,13 @@ my $node = RtreeBulk::Node->launch(
     });
 my $workload = RtreeBulk::Workload->new($node);
 my $session  = $node->session;
-my ($kills, $aimed, $strays, $started) = (0, 0, 0, time);
+my ($kills, $aimed, $strays, $torn, $started) = (0, 0, 0, 0, time);
 
 # Index writes are a small part of most statements, so three kills in four wait for one.
 sub crash_during {
     my ($operation) = @_;
     my $victim = $workload->add_client($node, operations => [$operation]);
+    $workload->add_client($node, operations => [$operation]) for 1 .. $COMPANY{$operation} // 0;
     $workload->add_client($node, operations => ['trickle'], rest => 0.03);
     $workload->run_for(rand 0.25);
     if (rand() < 0.75) {
@@ -58,6 +65,7 @@ sub crash_during {
     }
     $node->crash;
     $workload->abandon;
+    $torn += tear_pages($node) if $kills % 3;
     $node->start;
     $session = $node->session;
     return;
@@ -81,7 +89,7 @@ while ($kills < $wanted || (!$strays && $kills < $wanted + 50)) {
     $workload->perform($session, 'retire');
     next if $kills % 3;
     $strays += count_strays();
-    $session->sql('VACUUM north, south, ledger');
+    $session->sql('VACUUM north, south, feed, ledger');
     is(count_strays(), 0, 'VACUUM recovers the stray pages');
 
     # Keeps both tables stocked, whichever way the rows have moved.
@@ -91,10 +99,11 @@ while ($kills < $wanted || (!$strays && $kills < $wanted + 50)) {
 $workload->perform($session, qw(joins check));
 my ($done, $rows) = $workload->take_counts;
 cmp_ok($strays,     '>', 0, 'some kills came in the middle of a change');
+cmp_ok($torn,       '>', 0, 'some pages were torn');
 cmp_ok($rows->{$_}, '>', 0, "the comparisons of $_ had rows") for qw(windows nearest ledger);
 is($node->alarms, '', 'the log has no alarm');
 
 diag sprintf '%d kills (%d aimed at an index write) in %.0f s: %d acknowledged commits, '
-  . '%d rows compared, %d stray pages recovered', $kills, $aimed, time - $started,
-  $workload->commits, sum0(@{$rows}{qw(windows nearest)}), $strays;
+  . '%d rows compared, %d torn pages, %d stray pages recovered', $kills, $aimed, time - $started,
+  $workload->commits, sum0(@{$rows}{qw(windows nearest)}), $torn, $strays;
 done_testing();

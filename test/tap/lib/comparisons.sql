@@ -78,13 +78,15 @@ CREATE FUNCTION stray_pages(idx regclass) RETURNS bigint LANGUAGE sql AS $$
     FROM rtree_stats(idx) WHERE buffered_entries = 0
 $$;
 
--- Waits until the backend holds an index's writer lock or packs a new index. False on a timeout.
+-- Waits until the backend holds an index's writer lock or its staging claim, or packs a new index.
+-- False on a timeout.
 CREATE FUNCTION await_index_write(backend int, patience interval) RETURNS boolean
 LANGUAGE plpgsql AS $$
 BEGIN
     WHILE clock_timestamp() < statement_timestamp() + patience LOOP
         PERFORM pg_stat_clear_snapshot();
-        IF EXISTS (SELECT FROM pg_locks WHERE pid = backend AND locktype = 'page' AND granted) OR
+        IF EXISTS (SELECT FROM pg_locks
+                   WHERE pid = backend AND (locktype = 'page' OR tuple = 0) AND granted) OR
            EXISTS (SELECT FROM pg_stat_progress_create_index
                    WHERE pid = backend AND phase LIKE '%packing leaves') THEN
             RETURN true;

@@ -8,6 +8,10 @@ CREATE TABLE ledger (batch int NOT NULL, size int NOT NULL, retired boolean NOT 
 CREATE TABLE north (batch int DEFAULT current_setting('workload.batch')::int, n int, geom geometry);
 CREATE TABLE south (LIKE north INCLUDING DEFAULTS);
 
+-- For loaders side by side and, with keys, for upserts. rtree_check() vouches for its rows.
+CREATE TABLE feed (serial bigserial, key int UNIQUE, geom geometry) WITH (vacuum_truncate = off);
+CREATE INDEX feed_2d ON feed USING rtreebulk (geom) WITH (fillfactor = 10);
+
 -- A standby's reader could wait for the lock of a truncation while replay waits for that reader.
 ALTER TABLE ledger SET (vacuum_truncate = off);
 ALTER TABLE north SET (vacuum_truncate = off);
@@ -24,7 +28,7 @@ CREATE INDEX south_globe ON south USING rtreebulk ((geom::geography))
 
 CREATE VIEW indexes AS
 SELECT indexrelid::regclass AS idx, indisvalid AS valid FROM pg_index
-WHERE indrelid IN ('north'::regclass, 'south'::regclass);
+WHERE indrelid IN ('north'::regclass, 'south'::regclass, 'feed'::regclass) AND NOT indisunique;
 
 -- Points and boxes in a square, with some NULL and EMPTY rows.
 CREATE FUNCTION shapes(size int, west float8, south float8, side float8)
@@ -48,6 +52,24 @@ CREATE PROCEDURE retire(keep int) LANGUAGE sql AS $$
     DELETE FROM south WHERE batch <> ALL (ARRAY(SELECT batch FROM live));
 $$;
 
+-- Deletes the oldest loaded rows without waiting for other loaders.
+CREATE PROCEDURE trim_feed(keep int) LANGUAGE sql AS $$
+    DELETE FROM feed WHERE ctid = ANY (ARRAY(
+        SELECT ctid FROM feed WHERE key IS NULL AND serial < (SELECT max(serial) FROM feed) - keep
+        FOR UPDATE SKIP LOCKED));
+$$;
+
+-- Transactions of one row.
+CREATE PROCEDURE drip(size int) LANGUAGE plpgsql AS $$
+DECLARE
+    shape geometry;
+BEGIN
+    FOR shape IN SELECT geom FROM shapes(size, 1, 1, 78) LOOP
+        INSERT INTO feed (geom) VALUES (shape);
+        COMMIT;
+    END LOOP;
+END $$;
+
 -- These return the number of rows that they compared, and raise an error on a difference.
 
 CREATE FUNCTION check_ledger() RETURNS bigint LANGUAGE plpgsql AS $$
@@ -69,7 +91,8 @@ CREATE FUNCTION check_windows(area geometry, sleep_every int) RETURNS bigint LAN
            compare_rows('north', format('geom &&& %L::geometry', area), sleep_every) +
            compare_rows('south', format('ST_Intersects(geom, %L::geometry)', area), sleep_every) +
            compare_rows('south', format('n %% 50 = 0 AND geom::geography && %L::geography', area)) +
-           compare_rows('south', 'geom IS NULL')
+           compare_rows('south', 'geom IS NULL') +
+           compare_rows('feed', format('geom && %L::geometry', area), sleep_every)
 $$;
 
 CREATE FUNCTION check_nearest(origin geometry, neighbours int, sleep_every int) RETURNS bigint
@@ -78,7 +101,7 @@ LANGUAGE sql AS $$
                            'n % 50 = 0') +
            sum(compare_nearest(tab, format('geom <-> %L::geometry', origin), neighbours,
                                sleep_every => sleep_every))
-    FROM unnest('{north,south}'::regclass[]) AS tab
+    FROM unnest('{north,south,feed}'::regclass[]) AS tab
 $$;
 
 -- Without an index, joining two whole tables takes minutes. So sequential scans vouch for a nested

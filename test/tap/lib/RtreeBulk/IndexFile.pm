@@ -49,6 +49,20 @@ sub save {
 
 sub blocks { my ($self) = @_; return length($self->{bytes}) / $BLOCK_BYTES }
 
+# Where the WAL record ends that last changed a page.
+sub wal_position {
+    my ($self, $block) = @_;
+    return $self->_access($block, 0, 'L') << 32 | $self->_access($block, 4, 'L');
+}
+
+# Fills the first or the last sectors of a page with rubbish.
+sub tear {
+    my ($self, $block, $sectors, $at_start) = @_;
+    my $bytes = 512 * $sectors;
+    $self->_access($block, $at_start ? 0 : $BLOCK_BYTES - $bytes, "a$bytes", "\xA5" x $bytes);
+    return;
+}
+
 # Returns a field of a page, after setting it if a value is given.
 sub page {
     my ($self, $block, $field, @value) = @_;

@@ -68,6 +68,28 @@ my %OPERATIONS = (
         my $size = 1000 + int rand 3000;
         return $self->_write($size, _insert('south', $size, _square(5, 20)));
     },
+
+    # These three write to `feed`, which several clients load at once.
+    load => sub {
+        my ($self) = @_;
+        my $shapes = join ', ', _pick(300, 1000, 4000), _square(20, 77);
+        return $self->_write(0, "INSERT INTO feed (geom) SELECT geom FROM shapes($shapes)",
+            "CALL trim_feed($LIVE_ROWS)");
+    },
+    drip => sub {
+        return { sql => "CALL drip(${\ _pick(100, 500)})" };
+    },
+
+    # Clients that bring the same new keys at once make ON CONFLICT take rows back.
+    upsert => sub {
+        my ($self) = @_;
+        my $action = _pick('UPDATE SET geom = excluded.geom', 'NOTHING');
+        my $shapes = join ', ', _pick(5, 300, 1500), _square(20, 77);
+        return $self->_write(0, "DELETE FROM feed WHERE key IN (SELECT key FROM feed "
+              . "WHERE key % 3 = ${\ int rand 3} FOR UPDATE SKIP LOCKED)"),
+          $self->_write(0, "INSERT INTO feed (key, geom) SELECT * FROM shapes($shapes) "
+              . "ON CONFLICT (key) DO $action");
+    },
     trickle => sub {
         my ($self) = @_;
         my $size = _pick(1, 5, 60, 150);
@@ -101,7 +123,7 @@ my %OPERATIONS = (
         my ($self) = @_;
         return $self->_write(0, 'UPDATE north SET geom = ST_Translate(geom, 0.001, 0) '
               . "WHERE n % 20 = ${\ int rand 20} AND geom && ${\ _area(40, 70)}"),
-          { sql => "VACUUM (INDEX_CLEANUP on, PARALLEL ${\ _pick(0, 0, 1)}) north, south" };
+          { sql => "VACUUM (INDEX_CLEANUP on, PARALLEL ${\ _pick(0, 0, 1)}) north, south, feed" };
     },
     merge => sub {
         my ($self) = @_;

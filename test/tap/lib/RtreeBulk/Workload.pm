@@ -32,7 +32,7 @@ sub new {
         rows         => {},
         conflicts    => 0,
     }, $class;
-    $self->perform($node->session, qw(copy graft) x 3, qw(copy copy));
+    $self->perform($node->session, qw(copy graft) x 3, qw(copy copy load upsert));
     return $self;
 }
 
