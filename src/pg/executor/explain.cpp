@@ -37,7 +37,7 @@ void explain_join(CustomScanState* node, const JoinCounts& counts, List* ancesto
     auto* all = reinterpret_cast<Node*>(make_ands_explicit(clauses));
     ExplainPropertyText(label, deparse_expression(all, names, true, false), output);
   };
-  show_clauses("Join Cond", list_make1(plan.spatial_clause));
+  show_clauses("Join Cond", lcons(plan.spatial_clause, list_copy(plan.box_clauses)));
   show_clauses("Join Filter", list_concat_copy(plan.before, plan.after));
   show_clauses("Outer Filter", plan.outer.filters);
   show_clauses("Inner Filter", plan.inner.filters);

@@ -27,6 +27,7 @@ void JoinPlan::store_in(CustomScan* scan) const {
   scan->custom_private = list_make5(makeString(pstrdup(kind->name.data())), numbers, stored(outer),
                                     stored(inner), sources);
   scan->custom_exprs = list_make5(spatial_clause, outer.filters, inner.filters, before, after);
+  scan->custom_exprs = lappend(scan->custom_exprs, box_clauses);
 }
 
 JoinPlan JoinPlan::stored_in(const CustomScan* scan) {
@@ -42,6 +43,7 @@ JoinPlan JoinPlan::stored_in(const CustomScan* scan) {
           .inner = restored(part(parts, 3), part(expressions, 2)),
           .sources = part(parts, 4),
           .spatial_clause = static_cast<Expr*>(linitial(expressions)),
+          .box_clauses = part(expressions, 5),
           .before = part(expressions, 3),
           .after = part(expressions, 4)};
 }

@@ -43,6 +43,8 @@ struct JoinPlan {
   // For each column of the scan tuple, its number in its table, if that is read through an index.
   List* sources;
   Expr* spatial_clause;
+  // Any && on the same two values, if it holds for all pairs that are found by their boxes.
+  List* box_clauses;
   // The other join clauses, to check before and after it. Those on the result of an outer join are
   // the plan's own.
   List* before;

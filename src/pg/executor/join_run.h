@@ -78,6 +78,7 @@ class JoinRun {
   bool kernel_may_decide_;
   ExprState* distance_;
   ExprState* before_;
+  ExprState* boxes_;
   ExprState* spatial_;
   ExprState* after_;
   TupleTableSlot* keys_;  // The outer key and the inner one, for the spatial clause.

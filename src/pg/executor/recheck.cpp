@@ -21,7 +21,7 @@ void Recheck::begin(CustomScanState* node, int flags) {
   type_ = plan.type;
   outer_.begin(node, plan.outer, flags);
   inner_.begin(node, plan.inner, flags);
-  List* conditions = lappend(list_copy(plan.before), plan.spatial_clause);
+  List* conditions = lappend(list_concat_copy(plan.before, plan.box_clauses), plan.spatial_clause);
   conditions_ = ExecInitQual(list_concat(conditions, plan.after), state_);
 }
 

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "pg/planner/column_cost.h"
+
 extern "C" {
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
@@ -277,9 +278,10 @@ std::optional<JoinCosts::Price> JoinCosts::of(const Path* child, int workers) co
   const Cost set_up = kSetUp * cpu_tuple_cost;
   const Cost own = work(child, divisor);
   Cost total = set_up + own + (child != nullptr ? child->total_cost : 0);
-  // The first row comes after a few outer rows, or after one leaf.
-  const double first =
+  // The first row comes after a few outer rows or one leaf of them, or after a leaf of pairs.
+  double first =
       child != nullptr ? 4 / shape_.outer->rows : kEntriesInALeaf / shape_.spatial.outer->tuples;
+  if (shape_.type != JOIN_ANTI) first = std::min(first, kEntriesInALeaf / std::max(1.0, matches()));
   Cost startup = set_up + own * std::min(1.0, first);
   // Where the other plan would start workers, a wrong count must not keep the join from that.
   const bool has_workers_anyway = rival_ && rival_->workers > 0;

@@ -1,5 +1,6 @@
 // Turns the chosen path into a plan.
 #include "pg/executor/join_plan.h"
+#include "pg/planner/index_path.h"
 #include "pg/planner/join_path.h"
 
 extern "C" {
@@ -42,6 +43,18 @@ JoinPlan::Side indexed_side(PlannerInfo* root, const IndexedTable& table) {
   return side;
 }
 
+// Users write && beside an exact predicate out of habit. To evaluate it would mean to fetch the
+// head of a large value for each pair.
+bool repeats_boxes(PlannerInfo* root, RestrictInfo* info, const JoinShape& shape) {
+  const SpatialClause& spatial = shape.spatial;
+  const std::optional<SpatialClause> other =
+      match_spatial_clause(root, info, shape.outer, shape.inner);
+  return other && other->kind->name == "&&" && equal(other->outer_key, spatial.outer_key) &&
+         equal(other->inner_key, spatial.inner_key) &&
+         !spatial.kind->has(PredicateKind::kHasDistance) &&
+         place_of(spatial.inner->first_index()).flavor != Flavor::kGeography;
+}
+
 // Returns the clauses on the result of an outer join, and puts the others in the plan.
 List* sort_clauses(PlannerInfo* root, const RelOptInfo* rel, const JoinShape& shape,
                    JoinPlan& plan) {
@@ -52,6 +65,7 @@ List* sort_clauses(PlannerInfo* root, const RelOptInfo* rel, const JoinShape& sh
       continue;
     }
     List*& list = filters_result(info, shape.type, rel) ? on_result
+                  : repeats_boxes(root, info, shape)    ? plan.box_clauses
                   : plan.spatial_clause == nullptr      ? plan.before
                                                         : plan.after;
     list = lappend(list, info->clause);
