@@ -15,7 +15,7 @@ constexpr const char* kKernelOff = "kernel off";
 constexpr long kPoints = 1'000'000;
 constexpr Effort kEffort{3, 1.5};
 
-// The largest has 180,000 vertices. With --scale 10, all countries take part.
+// The largest has 175,000 vertices. With --scale 10, all countries take part.
 Dataset usual_countries(Session& session) {
   return countries(session, session.options.rows(kPoints) / 5);
 }
@@ -50,60 +50,75 @@ void compare_with_boxes(Session& session, Figure figure, Contender exact, Conten
   session.report.fraction(figure, exact.name, {boxes.name}, 1.5);
 }
 
-void measure_join(Session& session, const std::string& name, long rows, Target over_subdivided) {
+// GiST's planner does not know that the polygons should be the outer side.
+std::string with_polygons_outer(const Dataset& polygons, const Dataset& small, bool distinct) {
+  return expand(R"(
+    SELECT count(*), sum(one # other)
+    FROM (SELECT {2} a.id one, b.id other
+          FROM {0} a, LATERAL (SELECT id FROM {1} b WHERE {3} OFFSET 0) b) pairs)",
+                polygons.table, small.table, distinct ? "DISTINCT" : "", kIntersects);
+}
+
+// On whole countries GiST takes so long that it gets fewer rows.
+void measure_whole(Session& session, const std::string& name, long rows) {
   const Method gist = peer_method("gist");
   const Method tested = tested_method(session.options);
   const Dataset large = usual_countries(session);
-  const Dataset pieces = subdivided(session, large);
   const Dataset small = scattered(session, name, session.options.rows(rows));
-  const auto pairs_on = [&](const Dataset& polygons, const char* condition) {
-    return expand(kPairs, polygons.table, small.table, condition);
+  const std::string sql = expand(kPairs, large.table, small.table, kIntersects);
+  progress(name + " in whole countries");
+  std::vector contenders{querying(session, gist.name, gist, {large, small}, sql)};
+  Names peers{gist.name};
+  if (name == "points") {
+    peers.emplace_back("GiST, countries outer");
+    contenders.push_back(
+        querying(session, peers.back(), gist, {small}, with_polygons_outer(large, small, false)));
+  }
+  contenders.push_back(querying(session, tested.name, tested, {large, small}, sql));
+  const Race race(session.options, contenders, kEffort);
+  session.report.speedup(
+      {kSection, "join", name + " in countries", small.rows, "ms", race.medians("seconds", 1e3)},
+      tested.name, peers, {});
+}
+
+void measure_join(Session& session, const std::string& name, long rows, Target over_subdivided) {
+  constexpr const char* kSubdivided = "GiST, subdivided";
+  measure_whole(session, name, rows / 20);
+  const Method tested = tested_method(session.options);
+  const Dataset large = usual_countries(session);
+  const Dataset small = scattered(session, name, session.options.rows(rows));
+  const auto joining_on = [&](const std::string& contender, const char* condition) {
+    return querying(session, contender, tested, {large, small},
+                    expand(kPairs, large.table, small.table, condition));
   };
   // Only a point meets a country in one piece at most.
-  const std::string by_pieces = name == "points" ? pairs_on(pieces, kIntersects)
-                                                 : expand(R"(
-    SELECT count(*), sum(one # other)
-    FROM (SELECT DISTINCT a.id one, b.id other FROM {0} a JOIN {1} b ON {2}) pairs)",
-                                                          pieces.table, small.table, kIntersects);
-  const std::string countries_outer = expand(R"(
-    SELECT count(*), sum(a.id # b.id)
-    FROM {0} a, LATERAL (SELECT id FROM {1} b WHERE {2} OFFSET 0) b)",
-                                             large.table, small.table, kIntersects);
-  progress(name + " in countries");
+  const std::string by_pieces =
+      with_polygons_outer(subdivided(session, large), small, name != "points");
   const GeosJoin geos(session, large.table, small.table);
-  const Contender ours =
-      querying(session, tested.name, tested, {large, small}, pairs_on(large, kIntersects));
+  const Contender ours = joining_on(tested.name, kIntersects);
   const Race race(session.options,
-                  {querying(session, gist.name, gist, {large, small}, pairs_on(large, kIntersects)),
-                   querying(session, "GiST, countries outer", gist, {small}, countries_outer),
-                   querying(session, "GiST, subdivided", gist, {pieces, small}, by_pieces),
+                  {querying(session, kSubdivided, peer_method("gist"), {small}, by_pieces),
                    {"GEOS in memory", [&] { return geos.run(); }},
                    ours},
                   kEffort);
-  const Figure figure{kSection,   "join", name + " in countries",
-                      small.rows, "ms",   race.medians("seconds", 1e3)};
-  session.report.speedup(figure, tested.name,
-                         {gist.name, "GiST, countries outer", "GiST, subdivided"}, over_subdivided);
-  compare_with_boxes(
-      session, figure, ours,
-      querying(session, "boxes", tested, {large, small}, pairs_on(large, "a.geom && b.geom")));
+  const Figure figure{"Exact tests against subdivided polygons",
+                      "join",
+                      name + " in countries",
+                      small.rows,
+                      "ms",
+                      race.medians("seconds", 1e3)};
+  session.report.speedup(figure, tested.name, {kSubdivided}, over_subdivided);
+  compare_with_boxes(session, figure, ours, joining_on("boxes", "a.geom && b.geom"));
 }
 
 void measure_dwithin(Session& session) {
-  const Method gist = peer_method("gist");
   const Method tested = tested_method(session.options);
   const std::vector tables{scattered(session, "short lines", session.options.rows(kPoints / 16)),
                            scattered(session, "points", session.options.rows(kPoints))};
-  const auto contender = [&](const std::string& name, const Method& method, const char* condition) {
-    return querying(session, name, method, tables,
-                    expand(kPairs, tables[0].table, tables[1].table, condition));
-  };
-  const char* near = "ST_DWithin(a.geom, b.geom, 0.15)";
-  const Contender ours = contender(tested.name, tested, near);
-  const Race race(session.options, {contender(gist.name, gist, near), ours}, kEffort);
-  const Figure figure{kSection,       "ST_DWithin", "points with short lines",
-                      tables[1].rows, "ms",         race.medians("seconds", 1e3)};
-  session.report.speedup(figure, tested.name, {gist.name}, {});
+  const Contender ours = querying(
+      session, tested.name, tested, tables,
+      expand(kPairs, tables[0].table, tables[1].table, "ST_DWithin(a.geom, b.geom, 0.15)"));
+  const Figure figure{{}, "ST_DWithin", "points with short lines", tables[1].rows, "ms", {}};
   // The same candidates, from boxes that were widened beforehand.
   Dataset wide = tables[0];
   wide.table += "_wide";

@@ -7,12 +7,11 @@
 #include "pg/exact/settings.h"
 #include "pg/planner/index_path.h"
 #include "pg/planner/install.h"
+#include "pg/planner/spatial_clause.h"
 #include "pg/server/expressions.h"
 
 extern "C" {
 #include "access/sysattr.h"
-#include "catalog/dependency.h"
-#include "catalog/pg_operator.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "optimizer/clauses.h"
@@ -20,7 +19,6 @@ extern "C" {
 #include "optimizer/paths.h"
 #include "optimizer/plancat.h"
 #include "optimizer/restrictinfo.h"
-#include "utils/lsyscache.h"
 }
 
 namespace rtreebulk::pg {
@@ -28,29 +26,6 @@ namespace {
 
 set_rel_pathlist_hook_type next_hook = nullptr;
 CustomPathMethods path_methods;
-
-// A function of the same name in another schema, or on other types, may mean anything.
-const PredicateKind* kind_of(Expr* clause, const IndexOptInfo* index) {
-  const bool is_operator = IsA(clause, OpExpr);
-  const Oid op = is_operator ? reinterpret_cast<OpExpr*>(clause)->opno : InvalidOid;
-  const Oid function = is_operator ? get_opcode(op) : reinterpret_cast<FuncExpr*>(clause)->funcid;
-  const Oid type = place_of(index).type;
-  const bool geography = place_of(index).flavor == Flavor::kGeography;
-  const PredicateKind* kind =
-      find_predicate_kind(is_operator ? get_opname(op) : get_func_name(function), geography);
-  if (kind == nullptr || get_func_namespace(function) != schema_of_type(type)) return nullptr;
-  Oid* types = nullptr;
-  int count = 0;
-  get_func_signature(function, &types, &count);
-  const bool has_distance = count > 2 && types[2] == FLOAT8OID;
-  if (types[0] != type || types[1] != type ||
-      (kind->has(PredicateKind::kHasDistance) ? !has_distance : count != 2)) {
-    return nullptr;
-  }
-  const Oid extension = is_operator ? getExtensionOfObject(OperatorRelationId, op)
-                                    : getExtensionOfObject(ProcedureRelationId, function);
-  return extension == getExtensionOfObject(TypeRelationId, type) ? kind : nullptr;
-}
 
 // Whether the clause calls the same function on the same value of the row as `model`, and has
 // other arguments that stay the same during a scan.
