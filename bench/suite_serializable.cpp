@@ -1,5 +1,6 @@
 // Pairs of SERIALIZABLE transactions that each look at a place and then put a row there. Their
 // places are too far apart for either to notice the other's row, so every failure is a false one.
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <random>
@@ -11,8 +12,6 @@
 
 namespace bench {
 namespace {
-
-constexpr int kPairs = 200;
 
 struct Booking {
   std::string work;
@@ -28,7 +27,6 @@ bool succeeds(Connection& db, const std::string& sql) {
     return true;
   } catch (const std::runtime_error& error) {
     if (std::string_view(error.what()).find("could not serialize") == std::string_view::npos) throw;
-    db.run("ROLLBACK");
     return false;
   }
 }
@@ -40,14 +38,18 @@ Sample run_pairs(Session& session, const Dataset& data, const Method& method,
   check_plan(session, expand(booking.look, "ST_Point(1, 2, 4326)"), {method.index_on("spots")},
              false);
   std::array<Connection, 2> clients{Connection(session.conninfo), Connection(session.conninfo)};
-  for (Connection& client : clients) session.configure(client);
+  for (Connection& client : clients) {
+    session.configure(client);
+    client.run("SET synchronous_commit = off");
+  }
 
   std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): each side gets the same places.
   const auto between = [&](double low, double high) {
     return std::uniform_real_distribution(low, high)(random);
   };
+  const int pairs = static_cast<int>(std::clamp(data.rows / 200, 1L, 500L));
   int failures = 0;
-  for (int pair = 0; pair < kPairs; ++pair) {
+  for (int pair = 0; pair < pairs; ++pair) {
     const double x = between(-180, 0);
     const double y = between(-80, 80);
     const double apart = between(booking.least_apart, booking.most_apart);
@@ -57,14 +59,16 @@ Sample run_pairs(Session& session, const Dataset& data, const Method& method,
       clients[i].run("BEGIN ISOLATION LEVEL SERIALIZABLE; " + expand(booking.look, places[i]));
     }
     for (size_t i = 0; i < clients.size(); ++i) {
-      const std::string take = expand("INSERT INTO work.spots VALUES (0, {0}); COMMIT", places[i]);
-      failures += succeeds(clients[i], take) ? 0 : 1;
+      // COMMIT also ends a transaction that has already failed.
+      const bool inserted =
+          succeeds(clients[i], expand("INSERT INTO work.spots VALUES (0, {0})", places[i]));
+      failures += succeeds(clients[i], "COMMIT") && inserted ? 0 : 1;
     }
   }
-  if (session.db.number("SELECT count(*) FROM spots WHERE id = 0") != 2 * kPairs - failures) {
+  if (session.db.number("SELECT count(*) FROM spots WHERE id = 0") != 2 * pairs - failures) {
     throw std::runtime_error(method.name + " has other rows than were committed");
   }
-  return {{{"failed", 100.0 * failures / kPairs}}, ""};
+  return {{{"failed", 100.0 * failures / pairs}}, ""};
 }
 
 }  // namespace
