@@ -107,7 +107,7 @@ Sample count_buffers(Session& session, const std::string& sql, const std::string
   Connection& db = session.db;
   db.run("BEGIN");
   hide_other_indexes(session, {index});
-  check_plan(session, sql, {index}, false);
+  check_plan(session, sql, {index}, true);
   const std::string answer = db.text(sql);
   const double buffers = db.number(
       expand("SELECT (plan->'Shared Hit Blocks')::int + (plan->'Shared Read Blocks')::int "

@@ -91,7 +91,7 @@ TEST(Scan, SlicesAreOfSimilarSize) {
 TEST(TidSet, KnowsWhatWasAdded) {
   Random random(1);
   TidSet tids;
-  for (const size_t count : {40000, 100}) {
+  for (const size_t count : {270000, 100}) {
     std::set<Tid> plain;
     tids.clear();
     for (size_t i = 0; i < count + 5000; ++i) {

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "rtreebulk/base/entry.h"
+#include "rtreebulk/base/growing_array.h"
 
 namespace rtreebulk {
 
@@ -14,8 +15,8 @@ namespace rtreebulk {
 class TidSet {
  public:
   void add(Tid tid) {
+    if (log_.full()) make_room();
     log_.push_back(tid);
-    if (log_.size() >= kLogLength) fold();
   }
   // Adds `tid`, and says whether it is new.
   bool insert(Tid tid);
@@ -26,13 +27,14 @@ class TidSet {
     uint64_t group;
     uint64_t bits;  // Zero in an unused slot.
   };
-  static constexpr size_t kLogLength = 32768;
+  static constexpr size_t kLogLength = size_t{1} << 18;
 
+  void make_room();
   void fold();
   bool set(Tid tid);
   Slot& find(uint64_t group);
 
-  std::vector<Tid> log_;
+  GrowingArray<Tid> log_;
   std::vector<Slot> slots_;
   size_t used_ = 0;
 };

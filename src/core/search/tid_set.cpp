@@ -16,8 +16,14 @@ void TidSet::clear() {
   used_ = 0;
 }
 
+// Large steps save copies, and memory that is never touched costs nothing.
+void TidSet::make_room() {
+  if (log_.size() >= kLogLength) return fold();
+  log_.reserve(std::max<size_t>(64, log_.size() * 8));
+}
+
 void TidSet::fold() {
-  for (const Tid tid : log_) set(tid);
+  for (const Tid tid : log_.items()) set(tid);
   log_.clear();
 }
 

@@ -12,20 +12,34 @@ extern "C" {
 
 namespace rtreebulk::pg {
 
+constexpr BlockNumber kBlocksPerByte = BITS_PER_BYTE / BITS_PER_HEAPBLOCK;
+
+// The server's function finds the map's page. Asking it about each row would take longer than
+// finding the rows.
+size_t VacuumInterlock::read_map(std::span<const Tid> tids, uint8_t* __restrict visible) {
+  static_assert(kBlocksInAnyOrder == kPageBytes * kBlocksPerByte);
+  size_t found = 0;
+  for (size_t i = 0; i < tids.size();) {
+    const BlockNumber first = block_of(tids[i]) / kBlocksInAnyOrder * kBlocksInAnyOrder;
+    visibilitymap_get_status(table_, first, &map_);
+    const volatile char* bits =
+        map_ != InvalidBuffer ? PageGetContents(BufferGetPage(map_)) : nullptr;
+    for (; i < tids.size() && block_of(tids[i]) / kBlocksInAnyOrder * kBlocksInAnyOrder == first;
+         ++i) {
+      const BlockNumber at = block_of(tids[i]) - first;
+      const int status = bits != nullptr ? bits[at / kBlocksPerByte] : 0;
+      visible[i] = status >> (at % kBlocksPerByte * BITS_PER_HEAPBLOCK) & VISIBILITYMAP_ALL_VISIBLE;
+      found += visible[i];
+    }
+  }
+  return found;
+}
+
 size_t VacuumInterlock::vouch(uint32_t vacuums, Snapshot snapshot, std::span<const Tid> tids,
                               std::vector<uint8_t>& visible) {
   visible.assign(tids.size(), 0);
   if (has_outdated(vacuums) || !IsMVCCSnapshot(snapshot)) return 0;
-  const size_t count = call_server([&] {
-    size_t found = 0;
-    for (size_t i = 0; i < tids.size(); ++i) {
-      const BlockNumber block = block_of(tids[i]);
-      const bool is_known = i > 0 && block == block_of(tids[i - 1]);
-      visible[i] = is_known ? visible[i - 1] : VM_ALL_VISIBLE(table_, block, &map_) ? 1 : 0;
-      found += visible[i];
-    }
-    return found;
-  });
+  const size_t count = call_server([&] { return read_map(tids, visible.data()); });
   if (count == 0) return 0;
   // Taking the lock orders this read after those of the map.
   if (vacuums_of(LockedPage(index_, kMetaBlock, Access::kShared).bytes()) != vacuums) {

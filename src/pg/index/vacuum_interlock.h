@@ -40,6 +40,8 @@ class VacuumInterlock {
   void release();
 
  private:
+  size_t read_map(std::span<const Tid> tids, uint8_t* visible);
+
   Relation table_;
   PageStore& index_;
   Buffer map_ = InvalidBuffer;
