@@ -9,7 +9,7 @@ using keys_detail::bytes_of;
 
 void Operand::read() {
   if (is_large()) {
-    stored_ = store_->find(value_, version_ ? &*version_ : nullptr);
+    stored_ = store_->find(value_);
     shape_ = stored_.get();
   } else {
     std::span<const std::byte> bytes = bytes_of(value_);

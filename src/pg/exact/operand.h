@@ -25,10 +25,9 @@ class Operand {
 
   // The value is not NULL, and stays until the next call. Hold a value once for all its pairs: a
   // small one is read anew each time, and a large one is looked up in the store.
-  void hold(Datum value, ShapeStore& store, const RowVersion* version = nullptr) {
+  void hold(Datum value, ShapeStore& store) {
     value_ = reinterpret_cast<const varlena*>(DatumGetPointer(value));
     store_ = &store;
-    version_ = version != nullptr ? std::optional(*version) : std::nullopt;
     is_read_ = false;
     stored_.reset();
     size_ = is_large() ? toast_raw_datum_size(value) : VARSIZE_ANY(value_);
@@ -60,7 +59,6 @@ class Operand {
 
   const varlena* value_ = nullptr;
   ShapeStore* store_ = nullptr;
-  std::optional<RowVersion> version_;
   size_t size_ = 0;
   bool is_read_ = false;
   PreparedShape* shape_ = nullptr;

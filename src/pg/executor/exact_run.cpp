@@ -1,12 +1,10 @@
 #include "pg/executor/exact_run.h"
 
-#include "pg/exact/settings.h"
 #include "pg/index/keys.h"
 #include "pg/server/expressions.h"
 #include "pg/server/guard.h"
 
 extern "C" {
-#include "access/htup_details.h"
 #include "executor/executor.h"
 }
 
@@ -96,12 +94,11 @@ void ExactRun::start() {
           std::make_unique<Work>(*relationship, plan_.geography, keys_for(plan_.index, child_),
                                  node_->ss.ss_currentRelation));
       work_->store.limit_to(kilobytes(work_mem));
-      ShapeStore::of_session().limit_to(kilobytes(std::min(work_mem, shape_cache_kilobytes)));
     }
     ExactTest& test = work_->test;
     test.set_distance(distance_ != nullptr ? DatumGetFloat8(distance) : 0);
     Operand& operand = plan_.row_is_first ? test.second() : test.first();
-    hold(operand, fixed, nullptr);
+    operand.hold(fixed, work_->store);
     if (!plan_.geography) aim_screen(operand);
   });
   started_ = true;
@@ -117,23 +114,6 @@ void ExactRun::aim_screen(Operand& fixed) {
                     srid_of_modifier(modifier), plan_.only_counts && box_suffices);
 }
 
-// `row` is the one whose column the value is, if it is known.
-void ExactRun::hold(Operand& operand, Datum value, const TupleTableSlot* row) {
-  const auto* stored = reinterpret_cast<const varlena*>(DatumGetPointer(value));
-  ShapeStore& lasting = ShapeStore::of_session();
-  if (!Operand::is_large(stored) || !lasting.has_room_for(toast_raw_datum_size(value))) {
-    return operand.hold(value, work_->store);
-  }
-  if (!VARATT_IS_EXTERNAL(stored)) return operand.hold(value, lasting);
-  const HeapTupleData* tuple =
-      row != nullptr && TTS_IS_BUFFERTUPLE(row)
-          ? reinterpret_cast<const BufferHeapTupleTableSlot*>(row)->base.tuple
-          : nullptr;
-  if (tuple == nullptr) return operand.hold(value, work_->store);
-  const RowVersion version{to_tid(tuple->t_self), HeapTupleHeaderGetRawXmin(tuple->t_data)};
-  operand.hold(value, lasting, &version);
-}
-
 bool ExactRun::is_match(TupleTableSlot* row) {
   ExprContext* context = node_->ss.ps.ps_ExprContext;
   if (uses_kernel_) {
@@ -143,8 +123,7 @@ bool ExactRun::is_match(TupleTableSlot* row) {
     if (isnull) return false;
     ExactTest& test = work_->test;
     const Verdict verdict = from_server([&] {
-      hold(plan_.row_is_first ? test.first() : test.second(), key,
-           key_column_ != 0 ? row : nullptr);
+      (plan_.row_is_first ? test.first() : test.second()).hold(key, work_->store);
       return test.decide();
     });
     test.count(verdict, counts_);

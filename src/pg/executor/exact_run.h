@@ -36,7 +36,6 @@ class ExactRun {
 
   void start();
   void aim_screen(Operand& fixed);
-  void hold(Operand& operand, Datum value, const TupleTableSlot* row);
   bool is_match(TupleTableSlot* row);
 
   CustomScanState* node_;

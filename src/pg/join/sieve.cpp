@@ -106,7 +106,7 @@ void Sieve::prepare_outer_shapes(const Hits& hits, std::span<const uint8_t> live
     if (value == nullptr || !Operand::is_large(value)) continue;
     if (!store_.has_room_for(2 * (bytes + outer_.bulk(row)))) continue;
     bytes += outer_.bulk(row);
-    const std::shared_ptr<PreparedShape> shape = store_.find(value, nullptr);
+    const std::shared_ptr<PreparedShape> shape = store_.find(value);
     if (shape == nullptr || shape->srid() != srid_) continue;
     shape->expect(pair_counts_[row]);
     known_outer_.push_back({row, shape});
@@ -131,10 +131,10 @@ void Sieve::drop_by_outer_shapes(Hits& hits, std::span<const uint8_t> live) {
 void Sieve::learn_inner_shape(Tid tid) {
   const std::shared_ptr<PreparedShape>& shape = test_->second().stored();
   if (shape == nullptr || !shape->has_map() || shape->srid() != srid_) return;
-  if (known_inner_.size() > 2 * store_.size()) {
+  if (known_inner_.size() > 2 * ShapeStore::size()) {
     std::erase_if(known_inner_, [](const auto& known) { return known.second.expired(); });
   }
-  if (known_inner_.size() <= 2 * store_.size()) known_inner_[name_of(tid)] = shape;
+  if (known_inner_.size() <= 2 * ShapeStore::size()) known_inner_[name_of(tid)] = shape;
 }
 
 void Sieve::sift(const Hits& hits, PairList& round, PairList& unclear) {

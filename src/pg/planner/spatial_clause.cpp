@@ -15,8 +15,10 @@ extern "C" {
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/restrictinfo.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
+#include "utils/syscache.h"
 }
 
 namespace rtreebulk::pg {
@@ -119,6 +121,22 @@ Overlap find_overlap(PlannerInfo* root, const Facts& facts) {
           windows == nullptr || !distance};
 }
 
+// The catalog of dependencies has no cache, and a short statement would feel two searches of it.
+bool is_in_extension_of(Oid type, Oid function) {
+  static std::array<std::pair<Oid, Oid>, 61> known{};
+  static bool is_watching = false;
+  if (!std::exchange(is_watching, true)) {
+    CacheRegisterSyscacheCallback(
+        PROCOID, [](Datum, int, uint32) { known.fill({}); }, 0);
+  }
+  std::pair<Oid, Oid>& slot = known[function % known.size()];
+  if (slot == std::pair(type, function)) return true;
+  const bool is_in = getExtensionOfObject(ProcedureRelationId, function) ==
+                     getExtensionOfObject(TypeRelationId, type);
+  if (is_in) slot = {type, function};
+  return is_in;
+}
+
 }  // namespace
 
 // A function of the same name in another schema, or on other types, may mean anything.
@@ -139,9 +157,10 @@ const PredicateKind* kind_of(Expr* clause, const IndexOptInfo* index) {
       (kind->has(PredicateKind::kHasDistance) ? !has_distance : count != 2)) {
     return nullptr;
   }
-  const Oid extension = is_operator ? getExtensionOfObject(OperatorRelationId, op)
-                                    : getExtensionOfObject(ProcedureRelationId, function);
-  return extension == getExtensionOfObject(TypeRelationId, type) ? kind : nullptr;
+  const bool is_its_own = is_operator ? getExtensionOfObject(OperatorRelationId, op) ==
+                                            getExtensionOfObject(TypeRelationId, type)
+                                      : is_in_extension_of(type, function);
+  return is_its_own ? kind : nullptr;
 }
 
 std::optional<SpatialClause> match_spatial_clause(PlannerInfo* root, RestrictInfo* info,
