@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/update/tiers.h"
 #include "failures.h"
 #include "require.h"
 #include "rtreebulk/search/window_scan.h"
@@ -32,7 +33,7 @@ size_t walk(const Tree<D>& tree, const Link<D>& link, Shelf shelf, Census<D>& ce
       weight += walk(tree, lower, shelf, census);
     }
     REQUIRE(children <= tree.limits().fanout);
-    REQUIRE(links.size() - children <= tree.limits().buffer_pages);
+    REQUIRE(links.size() - children <= buffer_room(tree.limits(), link.level, children));
   }
   REQUIRE(link.box.contains(bounds));
   REQUIRE(link.weight <= weight);

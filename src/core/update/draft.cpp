@@ -6,6 +6,7 @@
 #include "core/base/router.h"
 #include "core/build/split.h"
 #include "core/update/inbox.h"
+#include "core/update/tiers.h"
 #include "rtreebulk/base/errors.h"
 
 namespace rtreebulk {
@@ -121,10 +122,14 @@ template <int D>
 typename Draft<D>::Links Draft<D>::store(OpenNode& open, Links children) {
   InnerNode<D>& node = *open.node;
   retired_.insert(retired_.end(), open.pages.begin(), open.pages.end());
-  if (children.empty() || node.buffer.size() > tree_.limits().buffer_pages) {
+  const Limits& limits = tree_.limits();
+  if (children.empty() || node.buffer.size() > buffer_room(limits, node.level, 1)) {
     absorb_buffer(node, children);
   }
-  const auto parts = multiple_split<Link<D>>(children, tree_.limits().fanout, packer_.gauge());
+  // A twig whose leaves no longer fit beside its buffer is split too.
+  const bool is_crowded = node.buffer.size() > buffer_room(limits, node.level, children.size());
+  const size_t capacity = std::min(limits.fanout, children.size() - (is_crowded ? 1 : 0));
+  const auto parts = multiple_split<Link<D>>(children, capacity, packer_.gauge());
   Links links;
   if (parts.size() > 1 && !node.buffer.empty()) {
     links = split_with_buffer(node, parts);
@@ -168,7 +173,7 @@ typename Draft<D>::Links Draft<D>::split_with_buffer(InnerNode<D>& node,
                  buffers[i]);
     for (Link<D>& page : buffers[i]) page.role = Role::kBuffer;
     node.buffer.insert(node.buffer.end(), buffers[i].begin(), buffers[i].end());
-    fit &= buffers[i].size() <= tree_.limits().buffer_pages;
+    fit &= buffers[i].size() <= buffer_room(tree_.limits(), node.level, parts[i].size());
   }
   Links links;
   if (fit) {

@@ -36,6 +36,7 @@ NodeCopy<D> read_root(const Tree<D>& tree, Shelf shelf) {
     root.link = *top;
     root.link.level = root.level;
   }
+  root.is_root = true;
   return root;
 }
 
@@ -116,8 +117,9 @@ bool NodePatch<D>::exchange(Draft<D>& draft, InnerNode<D>& node) const {
   const auto from_leaves = static_cast<size_t>(std::ranges::count_if(node.children, goes));
   const auto from_buffer = static_cast<size_t>(std::ranges::count_if(node.buffer, goes));
   const size_t buffer_pages = node.buffer.size() - from_buffer + added_.buffer.size();
+  const size_t room = buffer_room(draft.tree().limits(), node.level, node.children.size());
   if (from_leaves + from_buffer != removed_.size() ||
-      buffer_pages > draft.tree().limits().buffer_pages) {
+      (!added_.buffer.empty() && buffer_pages > room)) {
     return false;
   }
   for (const PageId page : removed_) draft.retire(page);

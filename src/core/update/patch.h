@@ -18,6 +18,7 @@ namespace rtreebulk {
 template <int D>
 struct NodeCopy : InnerNode<D> {
   Link<D> link;
+  bool is_root = false;
 };
 
 // These need no lock, and give nothing if other writers keep overtaking them.

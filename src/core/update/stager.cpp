@@ -14,8 +14,15 @@
 namespace rtreebulk {
 namespace {
 
-// A small probe reads about one page of each tier. More tiers would save rewriting.
-constexpr double kMostTiers = 3;
+// A small probe reads about one page of each tier. More tiers save rewriting, and with it WAL,
+// which small writers write far more of for their rows anyway.
+constexpr double kFewTiers = 3;  // Above the twigs, and wherever small writers work.
+constexpr double kTiersOfTwig = 4;
+constexpr double kTiersOfOnlyTwig = 6;
+// With this many pages' worth for each child, it pays to rewrite the children: for a batch, and for
+// entries that would otherwise be rewritten in the same buffer.
+constexpr size_t kShareToPass = 2;
+constexpr size_t kShareToSpill = 6;
 // A writer of less than this many pages' worth is small. It moves buffers a part at a time: so many
 // pages of one, to so many leaves or children.
 constexpr double kSmallWriterPages = 2.5;
@@ -67,14 +74,25 @@ size_t Stager<D>::pages_for(Entries entries) const {
 template <int D>
 bool Stager<D>::passes(const InnerNode<D>& node, Entries entries) const {
   return node.level != kTwigLevel &&
-         (entries.size() >= 2 * node.children.size() * tree_.least_leaf_capacity() ||
+         (entries.size() >= kShareToPass * node.children.size() * tree_.least_leaf_capacity() ||
           pages_for(entries) * 4 > tree_.limits().buffer_pages * 3 ||
           is_concentrated<D>(tree_, node, entries));
 }
 
+template <int D>
+size_t Stager<D>::room_in(const InnerNode<D>& node) const {
+  return buffer_room(tree_.limits(), node.level, node.children.size());
+}
+
+template <int D>
+double Stager<D>::most_tiers(const NodeCopy<D>& node) const {
+  if (is_small_ || node.level != kTwigLevel) return kFewTiers;
+  return node.is_root ? kTiersOfOnlyTwig : kTiersOfTwig;
+}
+
 // A part of a buffer's pages is kept for those who come while it is being emptied.
 template <int D>
-typename Stager<D>::Step Stager<D>::step_for(const InnerNode<D>& node, Entries entries,
+typename Stager<D>::Step Stager<D>::step_for(const NodeCopy<D>& node, Entries entries,
                                              std::span<const Entry<D>> places) const {
   constexpr size_t kFewestPagesToFill = 8;
   const size_t pages = pages_for(entries);
@@ -83,12 +101,15 @@ typename Stager<D>::Step Stager<D>::step_for(const InnerNode<D>& node, Entries e
       is_concentrated<D>(tree_, node, entries) && entries.size() < weight_of(node.children) / 5) {
     return Step::kFill;
   }
-  if (total > std::min(most_, weight_of(node.children) * 3 / 4) ||
-      (node.buffer.size() + pages) * 8 > tree_.limits().buffer_pages * 7) {
+  if (total > std::min(most_, weight_of(node.children) * 3 / 2) ||
+      node.buffer.size() + pages + tree_.limits().buffer_pages / 8 > room_in(node)) {
     return Step::kSpill;
   }
   const double depth = depth_at(node.buffer, places) + (entries.empty() ? 0 : 1);
-  return depth > kMostTiers + 0.5 ? Step::kMerge : Step::kAdd;
+  if (depth <= most_tiers(node) + 0.5) return Step::kAdd;
+  const bool is_plenty =
+      total >= kShareToSpill * node.children.size() * tree_.least_leaf_capacity();
+  return node.level != kTwigLevel && is_plenty ? Step::kSpill : Step::kMerge;
 }
 
 // The last holder may just have left, so on success the node is read again.
@@ -139,7 +160,7 @@ std::optional<Job<D>> Stager<D>::stage(const NodeCopy<D>& node, Entries entries)
 template <int D>
 std::optional<Job<D>> Stager<D>::stage_arrears(const Entry<D>& entry) {
   if (!is_small_ || budget_ < static_cast<int64_t>(most_ / 4)) return std::nullopt;
-  const auto step = [&](const InnerNode<D>& node) { return step_for(node, {}, {&entry, 1}); };
+  const auto step = [&](const NodeCopy<D>& node) { return step_for(node, {}, {&entry, 1}); };
   std::optional<NodeCopy<D>> node = copy_root(tree_, shelf_);
   while (node && node->level != kTwigLevel) {
     node = copy_node(tree_, shelf_, node->children[Router<D>(node->children).route(entry.box)]);
@@ -156,7 +177,7 @@ template <int D>
 bool Stager<D>::receive(NodeCopy<D> node, Entries entries, Job<D>& job) {
   const size_t pages = pages_for(entries);
   const auto has_room = [&] {
-    return !node.children.empty() && node.buffer.size() + pages <= tree_.limits().buffer_pages;
+    return !node.children.empty() && node.buffer.size() + pages <= room_in(node);
   };
   Step step = step_for(node, entries, entries);
   if (step != Step::kAdd) {

@@ -59,7 +59,9 @@ class Stager {
   };
 
   [[nodiscard]] size_t pages_for(Entries entries) const;
-  [[nodiscard]] Step step_for(const InnerNode<D>& node, Entries entries,
+  [[nodiscard]] size_t room_in(const InnerNode<D>& node) const;
+  [[nodiscard]] double most_tiers(const NodeCopy<D>& node) const;
+  [[nodiscard]] Step step_for(const NodeCopy<D>& node, Entries entries,
                               std::span<const Entry<D>> places) const;
   bool claim(NodeCopy<D>& node);
   template <class Work>

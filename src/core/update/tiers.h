@@ -10,6 +10,13 @@
 
 namespace rtreebulk {
 
+// How many pages a node's buffer can have. A twig's may use the places that its leaves do not:
+// the more entries wait there, the less often all the leaves are rewritten.
+inline size_t buffer_room(const Limits& limits, Level level, size_t children) {
+  const size_t spare = limits.fanout - std::min(limits.fanout, children);
+  return limits.buffer_pages + (level == kTwigLevel ? spare : 0);
+}
+
 // The pages of the last tier of a buffer that is not empty.
 template <int D>
 std::span<const Link<D>> newest_tier(const std::vector<Link<D>>& buffer);
