@@ -159,6 +159,21 @@ VACUUM t;
 CALL add_rows(200);
 SELECT state();
 
+-- Upserts wait too. The second index fills the memory while the first one's row is still speculative.
+CREATE TEMP TABLE fed (id int PRIMARY KEY, geom geometry);
+CREATE INDEX fed_idx ON fed USING rtreebulk (geom);
+CREATE INDEX fed_even ON fed USING rtreebulk (geom) WHERE id % 2 = 0;
+BEGIN;
+SET LOCAL rtreebulk.batch_memory = '64kB';
+INSERT INTO fed SELECT i, a_shape(i) FROM generate_series(1, 10000) i ON CONFLICT DO NOTHING;
+SAVEPOINT a;
+INSERT INTO fed VALUES (0, a_point(0)) ON CONFLICT DO NOTHING;
+ROLLBACK TO a;
+INSERT INTO fed SELECT i, a_point(i, 1) FROM generate_series(9901, 10100) i
+ON CONFLICT (id) DO UPDATE SET geom = excluded.geom;
+COMMIT;
+SELECT state('fed_idx'), entries, rtree_check('fed_even', true) FROM rtree_stats('fed_even');
+
 -- One statement feeds a thousand partitions. Past batch_memory, their rows no longer wait.
 CREATE TABLE parted (id int, geom geometry) PARTITION BY LIST ((id % 1000));
 ALTER TABLE parted ALTER geom SET STORAGE PLAIN;

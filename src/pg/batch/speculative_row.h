@@ -17,6 +17,7 @@ namespace rtreebulk::pg {
 struct SpeculativeRow {
   RelationFile file;
   Oid table;
+  bool is_temporary;
   ItemPointerData tid;
   TransactionId transaction;
   CommandId command;
