@@ -99,6 +99,9 @@ SELECT batch_verdict('SELECT s.id, d FROM ships s LEFT JOIN LATERAL (SELECT p.ge
 SELECT batch_verdict('SELECT s.id, (SELECT t.id FROM ships t WHERE t.id <> s.id
                                     ORDER BY t.geom::geography <-> s.geom::geography LIMIT 1) FROM ships s');
 
+SELECT batch_verdict('SELECT id, (SELECT count(*) FROM places p
+                                  WHERE ST_DWithin(p.geog, s.geog, 6e5, nullif(s.id > 200, true))) FROM ships s');
+
 -- Workers share the outer rows, unless the subquery cannot run in them.
 SELECT shared_verdict('SELECT p.id, n.id AS near FROM p
                        LEFT JOIN LATERAL (SELECT id FROM dots d ORDER BY d.geom <-> p.geom LIMIT 2) n ON true');

@@ -108,7 +108,7 @@ ORDER BY 1, 2;
 SELECT count(*) FROM plan_nodes('DECLARE c NO SCROLL CURSOR FOR ' || :'lookup') node
 WHERE node->>'Custom Plan Provider' = 'RtreeBatch';
 BEGIN;
-DECLARE c NO SCROLL CURSOR FOR :lookup;
+DECLARE c NO SCROLL CURSOR FOR :lookup WHERE now() IS NOT NULL;
 MOVE 700 c;
 DELETE FROM q WHERE CURRENT OF c RETURNING id = 700;
 MOVE 199 c;

@@ -23,6 +23,7 @@ class Choice;
 struct NearEntry {
   Tid tid;
   float distance;  // A lower bound: see kernels::distances().
+  float farthest;  // No point of the box is farther from any point of the origin.
 };
 
 template <int D>
@@ -68,7 +69,7 @@ class NeighbourSearch {
   void search_leaf(const PageView<D>& page);
   bool is_wanted(float distance);
   bool wants(const Choice& choice);
-  void add(NearEntry neighbour, const Box<D>& box);
+  void add(Tid tid, float distance, const Box<D>& box);
   typename Cache::Slot& slot_for(const Link<D>& link);
 
   TreeReader<D>& reader_;

@@ -1,6 +1,7 @@
 #include "rtreebulk/search/neighbour_search.h"
 
 #include <algorithm>
+#include <cfloat>
 #include <cstring>
 #include <functional>
 #include <utility>
@@ -11,10 +12,15 @@
 namespace rtreebulk {
 namespace {
 
-// The value has a point on each side of its box: the nearest side's farthest corner limits the
-// distance. This only decides how long a list gets, never what the horizon promises.
+struct UpperBounds {
+  float farthest;
+  // The value has a point on each side of its box, so the far corner of the nearest side limits the
+  // distance. This only decides how long a list gets, never what the horizon promises.
+  float likely;
+};
+
 template <int D>
-float upper_bound(const Box<D>& origin, const Box<D>& box) {
+UpperBounds upper_bounds(const Box<D>& origin, const Box<D>& box) {
   double squares = 0;
   double saving = 0;
   float size = 0;
@@ -28,9 +34,12 @@ float upper_bound(const Box<D>& origin, const Box<D>& box) {
     saving = std::max(saving, std::abs(low - high));
     size = std::max({size, -box.lo[d], box.hi[d]});
   }
-  // The sides were rounded outward, and so were the lower bounds that this is compared with.
-  const double bound = std::sqrt(squares - saving) * (1 + 0x1p-16) + size * 0x1p-23;
-  return bound < 0x1p100 ? static_cast<float>(bound) : kInfinity;
+  const auto root = [&](double square, double share_of_size) {
+    const double bound = std::sqrt(square) * (1 + 0x1p-16) + size * share_of_size + FLT_MIN;
+    return bound < 0x1p100 ? static_cast<float>(bound) : kInfinity;
+  };
+  // The first margin covers double arithmetic, and the second that the sides were rounded outward.
+  return {root(squares, 0x1p-36), root(squares - saving, 0x1p-23)};
 }
 
 // Most items arrive nearly in order.
@@ -148,14 +157,15 @@ void NeighbourSearch<D>::search_leaf(const PageView<D>& page) {
     for (Choice items(run.columns(), query_.origin); wants(items); items.advance()) {
       const Tid tid = run.tid(items.place());
       if ((run.hidden() >> items.place() & 1) != 0 || skipped_.has(tid)) continue;
-      add({tid, items.distance()}, run.box(items.place()));
+      add(tid, items.distance(), run.box(items.place()));
     }
   }
 }
 
 template <int D>
-void NeighbourSearch<D>::add(NearEntry neighbour, const Box<D>& box) {
-  insert_sorted(found_, neighbour,
+void NeighbourSearch<D>::add(Tid tid, float distance, const Box<D>& box) {
+  const UpperBounds upper = upper_bounds(query_.origin, box);
+  insert_sorted(found_, {tid, distance, upper.farthest},
                 [](NearEntry a, NearEntry b) { return a.distance < b.distance; });
   if (found_.size() > query_.longest) {
     // Its equals are not wanted either, or a pile of copies would be read to its end.
@@ -164,7 +174,7 @@ void NeighbourSearch<D>::add(NearEntry neighbour, const Box<D>& box) {
     horizon_ = std::min(horizon_, dropped);
     bound_ = std::min(bound_, std::nextafter(dropped, -kInfinity));
   }
-  insert_sorted(upper_bounds_, upper_bound(query_.origin, box), std::less());
+  insert_sorted(upper_bounds_, upper.likely, std::less());
   if (upper_bounds_.size() > query_.wanted) upper_bounds_.pop_back();
   if (upper_bounds_.size() == query_.wanted) {
     bound_ = std::min(bound_, upper_bounds_.back() + query_.slack);

@@ -14,11 +14,16 @@ extern "C" {
 namespace rtreebulk::pg::probe {
 namespace {
 
-bool scans_a_table(const PlanState* state) {
-  return IsA(state, SeqScanState) || IsA(state, SampleScanState) || IsA(state, IndexScanState) ||
-         IsA(state, IndexOnlyScanState) || IsA(state, BitmapHeapScanState) ||
-         IsA(state, TidScanState) || IsA(state, TidRangeScanState) ||
-         IsA(state, ForeignScanState) || IsA(state, CustomScanState);
+// The scan that WHERE CURRENT OF would find at this node, if any.
+const ScanState* table_scan_at(const PlanState* state) {
+  while (IsA(state, ResultState) && state->lefttree != nullptr) state = state->lefttree;
+  const bool is_scan = IsA(state, SeqScanState) || IsA(state, SampleScanState) ||
+                       IsA(state, IndexScanState) || IsA(state, IndexOnlyScanState) ||
+                       IsA(state, BitmapHeapScanState) || IsA(state, TidScanState) ||
+                       IsA(state, TidRangeScanState) || IsA(state, ForeignScanState) ||
+                       IsA(state, CustomScanState);
+  const auto* scan = reinterpret_cast<const ScanState*>(state);
+  return is_scan && scan->ss_currentRelation != nullptr ? scan : nullptr;
 }
 
 // It lives in the query's memory, and its functions are called from the server.
@@ -42,6 +47,7 @@ class BatchRun {
 
   CustomScanState* node_ = nullptr;
   PlanState* child_ = nullptr;
+  const ScanState* table_scan_ = nullptr;
   TupleTableSlot* slot_ = nullptr;
   int width_ = 0;
   bool is_read_whole_ = false;
@@ -77,10 +83,10 @@ void BatchRun::begin(CustomScanState* node, int flags) {
   }
 
   // WHERE CURRENT OF does not look below a custom scan, so this one poses as its child.
-  if (!scans_a_table(child_)) return;
-  Relation table = reinterpret_cast<ScanState*>(child_)->ss_currentRelation;
-  node->ss.ss_currentRelation = table;
-  if (table != nullptr) slot_->tts_tableOid = RelationGetRelid(table);
+  table_scan_ = table_scan_at(child_);
+  if (table_scan_ == nullptr) return;
+  node->ss.ss_currentRelation = table_scan_->ss_currentRelation;
+  slot_->tts_tableOid = RelationGetRelid(table_scan_->ss_currentRelation);
 }
 
 void BatchRun::rewind() {
@@ -93,10 +99,11 @@ void BatchRun::rewind() {
 }
 
 Tid BatchRun::child_position() const {
-  if (node_->ss.ss_currentRelation == nullptr) return {};
-  return to_tid(IsA(child_, IndexOnlyScanState)
-                    ? reinterpret_cast<IndexOnlyScanState*>(child_)->ioss_ScanDesc->xs_heaptid
-                    : reinterpret_cast<ScanState*>(child_)->ss_ScanTupleSlot->tts_tid);
+  if (table_scan_ == nullptr) return {};
+  return to_tid(
+      IsA(table_scan_, IndexOnlyScanState)
+          ? reinterpret_cast<const IndexOnlyScanState*>(table_scan_)->ioss_ScanDesc->xs_heaptid
+          : table_scan_->ss_ScanTupleSlot->tts_tid);
 }
 
 // The first rows come at once. If the query may stop early, at most this share of what it has read

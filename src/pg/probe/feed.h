@@ -15,11 +15,11 @@ namespace rtreebulk::pg::probe {
 enum class Share : uint8_t {
   kOuterRows = 6,
   kComputedKeys = 1,
-  kTargets = 3,
-  kPairs = 4,
+  kTargets = 4,
+  kPairs = 5,
   kInnerRows = 8,
-  kShapes = 8,
-  kRejectedRows = 2,
+  kShapes = 7,
+  kRejectedRows = 1,
 };
 inline size_t bytes_for(Share share) {
   return std::max<size_t>(kilobytes(work_mem), 1 << 19) / 32 * static_cast<size_t>(share);

@@ -149,8 +149,8 @@ class NeighbourFinder final : public FinderOf<D> {
           found.tids.size() + neighbours.size() > allowance.rows) {
         return false;
       }
-      for (const auto [tid, distance] : neighbours) {
-        found.pairs.push_back({target, {row_for(tid, found.tids), false, distance, kInfinity}});
+      for (const auto [tid, distance, farthest] : neighbours) {
+        found.pairs.push_back({target, {row_for(tid, found.tids), false, distance, farthest}});
       }
       found.horizons[target] = std::min(search_.horizon(), has_more ? FLT_MAX : kComplete);
     }

@@ -30,7 +30,7 @@ struct Candidate {
   uint32_t row : 31;
   uint32_t is_match : 1;  // The condition that the index answers is known to hold.
   float lower;            // Bounds on the distance, where that is what rows are ordered by.
-  float upper;
+  float upper;  // A finder gives that of the boxes, which only a Judge knows to hold for PostGIS.
 };
 
 struct Found {

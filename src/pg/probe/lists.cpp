@@ -1,58 +1,33 @@
 #include "pg/probe/lists.h"
 
-#include <cfloat>
-#include <cmath>
 #include <numeric>
 
-#include "pg/exact/settings.h"
-#include "pg/probe/feed.h"
 #include "pg/server/guard.h"
 
 namespace rtreebulk::pg::probe {
 namespace {
 
-constexpr size_t kAhead = 8;
-
 size_t most_targets() {
-  constexpr size_t kBytesPerTarget = 80;
+  constexpr size_t kBytesPerTarget = 112;
   return bytes_for(Share::kTargets) / kBytesPerTarget;
-}
-
-// A float on the safe side of a bound.
-float below(double bound) {
-  return static_cast<float>(std::clamp<double>(bound * (1 - 0x1p-23) - FLT_MIN, 0, FLT_MAX));
-}
-float above(double bound) {
-  if (bound == 0) return 0;
-  return bound < FLT_MAX / 2 ? static_cast<float>(bound * (1 + 0x1p-23) + FLT_MIN) : kInfinity;
 }
 
 }  // namespace
 
-Lists::Lists(const ProbePlan& plan, RowSource source)
+Lists::Lists(const ProbePlan& plan, const RowSource& source, std::vector<ColumnType> types)
     : is_ranked_(plan.distance != nullptr),
-      key_is_first_(plan.key_is_first),
       has_keys_(source.key_column != 0),
-      is_only_condition_(plan.is_only_condition),
       rejected_(bytes_for(Share::kRejectedRows)),
       finder_(Finder::of(plan, source, rejected_)),
-      rows_(std::move(source), bytes_for(Share::kInnerRows)),
+      judge_(plan, source),
+      fetched_(source, bytes_for(Share::kInnerRows) / (is_ranked_ ? 1 : 4)),
+      slim_(std::move(types), bytes_for(Share::kInnerRows) * 7 / 8),
       room_(most_targets()) {
-  const bool geography =
-      guarded_shape_of(rows_.sources().front().index).flavor == Flavor::kGeography;
-  rows_.report_dead_rows_to(finder_->dead_entries());
-  shapes_.limit_to(bytes_for(Share::kShapes));
-  bounds_distances_ = is_ranked_ && has_keys_ && enable_exact && !geography;
-  if (plan.kind == nullptr || !has_keys_) return;
-  if (const std::optional<Relationship> relationship = relationship_of(*plan.kind, geography)) {
-    test_.emplace(*relationship, geography);
-    outer_ = key_is_first_ ? &test_->first() : &test_->second();
-    inner_ = key_is_first_ ? &test_->second() : &test_->first();
-  }
+  fetched_.report_dead_rows_to(finder_->dead_entries());
 }
 
 size_t Lists::make(std::span<const Target> targets, size_t depth) {
-  while (!fetch(targets, depth)) {
+  while (!try_to_make(targets, depth)) {
     if (targets.size() == 1) {
       forget(1);
       break;
@@ -60,17 +35,17 @@ size_t Lists::make(std::span<const Target> targets, size_t depth) {
     room_ = divide_up(targets.size(), 4);
     targets = targets.first(room_);
   }
-  sift(targets, depth);
   sort_out(targets.size());
   return targets.size();
 }
 
 void Lists::prefetch_after(size_t target) const {
+  constexpr size_t kAhead = 8;
   if (target + kAhead >= found_.horizons.size()) return;
   const std::span<const Candidate> list = of(target + kAhead);
   for (const Candidate& candidate : list.first(std::min(list.size(), kAhead))) {
-    __builtin_prefetch(rows_.values(candidate.row));
-    __builtin_prefetch(rows_.nulls(candidate.row));
+    __builtin_prefetch(rows().values(candidate.row));
+    __builtin_prefetch(rows().nulls(candidate.row));
   }
 }
 
@@ -78,101 +53,77 @@ void Lists::forget(size_t targets) {
   found_.pairs.clear();
   found_.tids.clear();
   found_.horizons.assign(targets, kUnlisted);
+  kept_.clear();
+}
+
+size_t Lists::row_capacity() const {
+  constexpr size_t kBytesPerRow = TableRows::kBytesPerRow + 2 * sizeof(Tid);
+  const size_t second_place = is_ranked_ ? 0 : (fetched_.width() + 2) * (sizeof(Datum) + 1);
+  return rows().capacity(kBytesPerRow + second_place);
 }
 
 // False if the pairs or their rows do not fit in memory.
-bool Lists::fetch(std::span<const Target> targets, size_t depth) {
-  constexpr size_t kBytesPerRow = TableRows::kBytesPerRow + sizeof(Tid);
-  const Allowance allowance{depth,
-                            bytes_for(Share::kPairs) / (sizeof(Found::Pair) + sizeof(Candidate)),
-                            rows_.capacity(kBytesPerRow)};
+bool Lists::try_to_make(std::span<const Target> targets, size_t depth) {
+  constexpr size_t kBytesPerPair = 2 * sizeof(Found::Pair) + sizeof(Candidate);
+  const Allowance allowance{depth, bytes_for(Share::kPairs) / kBytesPerPair, row_capacity()};
   forget(targets.size());
   if (!finder_->find(targets, allowance, found_)) return false;
-  rows_.start(found_.tids);
+  fetched_.start(found_.tids);
   wanted_.assign(found_.tids.size(), 1);
-  rows_.request(wanted_, has_keys_);
-  rows_.next_lot();
-  if (rows_.next_lot()) return false;
+  const auto is_open = [](const Found::Pair& pair) { return pair.candidate.is_match == 0; };
+  fetched_.request(wanted_, has_keys_ && std::ranges::any_of(found_.pairs, is_open));
+  judge_.start(targets, depth);
+  if (!(is_ranked_ ? sift_in_one_lot() : sift_lot_by_lot())) return false;
 
   // The next targets may need a little more.
   const auto room_by = [&](size_t allowed, size_t taken) {
     return targets.size() * allowed / (taken + taken / 4 + 1);
   };
   room_ = std::clamp<size_t>(std::min(room_by(allowance.pairs, found_.pairs.size()),
-                                      room_by(rows_.capacity(kBytesPerRow), found_.tids.size())),
+                                      room_by(row_capacity(), found_.tids.size())),
                              1, most_targets());
   return true;
 }
 
-// The values of outer rows lie in the order in which those came, and inner ones in table order.
-void Lists::prefetch_for(size_t pair, std::span<const Target> targets) const {
-  if (pair + 2 * kAhead >= found_.pairs.size()) return;
-  __builtin_prefetch(&targets[found_.pairs[pair + 2 * kAhead].target]);
-  const auto& [target, candidate] = found_.pairs[pair + kAhead];
-  __builtin_prefetch(DatumGetPointer(targets[target].key));
-  prefetch(reinterpret_cast<const std::byte*>(rows_.key(candidate.row)), 128);
+bool Lists::sift_in_one_lot() {
+  fetched_.next_lot();
+  if (fetched_.next_lot()) return false;
+  judge_.sift(found_, fetched_, kept_);
+  return true;
 }
 
-// Drops the pairs whose row is not visible, or that the kernel knows to fail. The kernel is spared
-// those that the subquery is unlikely to come to.
-void Lists::sift(std::span<const Target> targets, size_t depth) {
-  const bool uses_kernel = test_ || bounds_distances_;
-  const bool counts_matches = !is_ranked_ && is_only_condition_ && depth > 0;
-  matches_.assign(counts_matches ? targets.size() : 0, 0);
-  uint32_t held_target = UINT32_MAX;
-  uint32_t held_row = UINT32_MAX;
-  size_t kept = 0;
-  size_t ranked = 0;  // So many of the held target's rows are no farther than `farthest`.
-  float farthest = 0;
-  for (size_t i = 0; i < found_.pairs.size(); ++i) {
-    auto [target, candidate] = found_.pairs[i];
-    const uint32_t row = candidate.row;
-    if (uses_kernel) prefetch_for(i, targets);
-    if (!rows_.is_held(row)) continue;
-    const bool is_spare = counts_matches ? matches_[target] >= depth
-                                         : is_ranked_ && target == held_target && ranked >= depth &&
-                                               candidate.lower >= farthest;
-    if (uses_kernel && !is_spare && rows_.key(row) != 0) {
-      poll_for_interrupts();
-      if (std::exchange(held_target, target) != target) {
-        outer_->hold(targets[target].key, shapes_);
-        if (test_) test_->set_distance(targets[target].reach);
-        ranked = 0;
-        farthest = 0;
+bool Lists::sift_lot_by_lot() {
+  slim_.renumber(found_.tids.size());
+  while (fetched_.next_lot()) {
+    const size_t before = kept_.size();
+    judge_.sift(found_, fetched_, kept_);
+    call_server([&] {
+      for (const auto& [target, candidate] : std::span(kept_).subspan(before)) {
+        const uint32_t row = candidate.row;
+        if (!slim_.is_held(row)) {
+          slim_.hold(row);
+          for (size_t i = 0; i < slim_.width(); ++i) {
+            slim_.set(row, i, fetched_.values(row)[i], fetched_.nulls(row)[i] != 0);
+          }
+          slim_.set_key(row, 0, true);
+        }
+        if (has_keys_ && candidate.is_match == 0 && slim_.key(row) == 0) {
+          slim_.set_key(row, fetched_.key(row), fetched_.key(row) == 0);
+        }
       }
-      if (std::exchange(held_row, row) != row) inner_->hold(rows_.key(row), shapes_);
-      if (!judge(candidate)) continue;
-      if (counts_matches) matches_[target] += candidate.is_match;
-      if (ranked++ < depth) farthest = std::max(farthest, candidate.upper);
-    }
-    found_.pairs[kept++] = {target, candidate};
-  }
-  found_.pairs.resize(kept);
-}
-
-bool Lists::judge(Candidate& candidate) {
-  if (test_) {
-    const Verdict verdict = test_->decide();
-    if (verdict == Verdict::kNo) return false;
-    candidate.is_match = verdict == Verdict::kYes;
-  }
-  if (!bounds_distances_) return true;
-  if (const std::optional<DistanceBounds> bounds = distance_bounds(*outer_, *inner_)) {
-    candidate.lower = std::max(candidate.lower, below(bounds->lower));
-    candidate.upper = above(bounds->upper);
+    });
+    if (slim_.is_full()) return false;
   }
   return true;
 }
 
 void Lists::sort_out(size_t targets) {
   starts_.assign(targets + 2, 0);
-  for (const Found::Pair& pair : found_.pairs) ++starts_[pair.target + 2];
+  for (const Found::Pair& pair : kept_) ++starts_[pair.target + 2];
   std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-  candidates_.resize(found_.pairs.size());
-  for (const auto& [target, candidate] : found_.pairs) {
-    candidates_[starts_[target + 1]++] = candidate;
-  }
-  if (!bounds_distances_) return;
+  candidates_.resize(kept_.size());
+  for (const auto& [target, candidate] : kept_) candidates_[starts_[target + 1]++] = candidate;
+  if (!is_ranked_) return;
   for (size_t target = 0; target < targets; ++target) {
     const std::span list(candidates_.data() + starts_[target], of(target).size());
     if (list.size() > 1) std::ranges::sort(list, {}, &Candidate::lower);

@@ -7,21 +7,21 @@
 #include "pg/server/compat.h"
 
 #include <memory>
-#include <optional>
 #include <span>
 #include <vector>
 
-#include "pg/exact/exact_test.h"
 #include "pg/join/table_rows.h"
+#include "pg/probe/feed.h"
 #include "pg/probe/finder.h"
+#include "pg/probe/judge.h"
 #include "pg/probe/plan.h"
 
 namespace rtreebulk::pg::probe {
 
 class Lists {
  public:
-  // Rows have a key unless the source names no column for it.
-  Lists(const ProbePlan& plan, RowSource source);
+  // `types` are those of the source's columns.
+  Lists(const ProbePlan& plan, const RowSource& source, std::vector<ColumnType> types);
 
   // About how many targets the next call has room for.
   [[nodiscard]] size_t room() const { return room_; }
@@ -34,7 +34,11 @@ class Lists {
     return {candidates_.data() + starts_[target], starts_[target + 1] - starts_[target]};
   }
   [[nodiscard]] float horizon(size_t target) const { return found_.horizons[target]; }
-  [[nodiscard]] const TableRows& rows() const { return rows_; }
+  // If the source has a key column, a row has its key wherever PostGIS may have to be asked.
+  [[nodiscard]] const Rows& rows() const {
+    return is_ranked_ ? static_cast<const Rows&>(fetched_) : slim_;
+  }
+  [[nodiscard]] Tid version(uint32_t row) const { return fetched_.version(row); }
   // Asks the processor for the rows of a list that comes soon.
   void prefetch_after(size_t target) const;
   // The row fails whatever the outer row is, so later lists leave it out.
@@ -42,32 +46,26 @@ class Lists {
 
  private:
   void forget(size_t targets);
-  bool fetch(std::span<const Target> targets, size_t depth);
-  void prefetch_for(size_t pair, std::span<const Target> targets) const;
-  void sift(std::span<const Target> targets, size_t depth);
-  bool judge(Candidate& candidate);
+  bool try_to_make(std::span<const Target> targets, size_t depth);
+  bool sift_in_one_lot();
+  bool sift_lot_by_lot();
   void sort_out(size_t targets);
+  [[nodiscard]] size_t row_capacity() const;
 
   bool is_ranked_;
-  bool key_is_first_;
   bool has_keys_;
-  bool is_only_condition_;
   TidBitmap rejected_;
   std::unique_ptr<Finder> finder_;
-  TableRows rows_;
+  Judge judge_;
+  TableRows fetched_;
+  // A row that is known to match needs no key, which may be most of it. So where there is no
+  // distance to compute, rows are fetched in lots, and what is needed of them is copied here.
+  HeldRows slim_;
   size_t room_;
-
-  ShapeStore shapes_;
-  std::optional<ExactTest> test_;
-  bool bounds_distances_;
-  Operand own_outer_;  // These two serve where there is no test to hold the values.
-  Operand own_inner_;
-  Operand* outer_ = &own_outer_;
-  Operand* inner_ = &own_inner_;
 
   Found found_;
   std::vector<uint8_t> wanted_;
-  std::vector<uint16_t> matches_;
+  std::vector<Found::Pair> kept_;
   std::vector<Candidate> candidates_;
   std::vector<uint32_t> starts_;
 };

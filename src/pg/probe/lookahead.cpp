@@ -30,11 +30,12 @@ const Feed* feed_in_step(const ProbePlan& plan, const EState* estate) {
   return feed;
 }
 
-Lookahead::Lookahead(const ProbePlan& plan, const Expressions& expressions, RowSource source)
+Lookahead::Lookahead(const ProbePlan& plan, const Expressions& expressions, const RowSource& source,
+                     std::vector<ColumnType> types)
     : plan_(plan),
       expressions_(expressions),
       computed_keys_({}, bytes_for(Share::kComputedKeys)),
-      lists_(plan, std::move(source)),
+      lists_(plan, source, std::move(types)),
       least_depth_(std::clamp<size_t>(plan.wanted, plan.distance != nullptr ? 1 : 0, kDeepest)) {
   const Expr* key = without_relabeling(plan.key);
   for (int i = 0; i < list_length(plan.params) && IsA(key, Param); ++i) {

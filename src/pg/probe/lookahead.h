@@ -29,7 +29,8 @@ class Lookahead {
     ExprContext* context;
   };
 
-  Lookahead(const ProbePlan& plan, const Expressions& expressions, RowSource source);
+  Lookahead(const ProbePlan& plan, const Expressions& expressions, const RowSource& source,
+            std::vector<ColumnType> types);
 
   // The number of the list for the feed's current row, or nothing if it goes the plain way.
   std::optional<size_t> list_for(const Feed& feed);

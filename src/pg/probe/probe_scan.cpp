@@ -45,7 +45,7 @@ class ProbeRun {
   bool next_ranked();
   bool next_plain();
   [[nodiscard]] bool was_given(Tid tid) const;
-  [[nodiscard]] const TableRows& rows() const { return lookahead_->lists().rows(); }
+  [[nodiscard]] const Rows& rows() const { return lookahead_->lists().rows(); }
 
   CustomScanState* node_ = nullptr;
   ProbePlan plan_{};
@@ -103,7 +103,8 @@ void ProbeRun::make_lookahead() {
         palloc(Finder::longest(Lookahead::kDeepest) * sizeof(Ranking::Item)));
   }
   lookahead_ = from_server([&] {
-    return owned_by(query, std::make_unique<Lookahead>(plan_, expressions_, tuple_.source(index_)));
+    return owned_by(query, std::make_unique<Lookahead>(plan_, expressions_, tuple_.source(index_),
+                                                       tuple_.source_types()));
   });
   MemoryContextSwitchTo(before);
 }
@@ -130,8 +131,14 @@ void ProbeRun::start_ranking(size_t list) {
   const auto lower = [&](float bound) {
     return spherical_distance_ != nullptr ? sphere_.metres(bound) : bound;
   };
+  // Both bounds give the slack away, each to its own side.
+  const auto upper = [&](float bound) {
+    return spherical_distance_ != nullptr && bound != kInfinity
+               ? sphere_.metres(double{bound} + 2 * Sphere::kSlack)
+               : bound;
+  };
   for (uint32_t place = 0; place < list_.size(); ++place) {
-    items_[place] = {lower(list_[place].lower), list_[place].upper, place, false, false};
+    items_[place] = {lower(list_[place].lower), upper(list_[place].upper), place, false, false};
   }
   bool isnull = true;
   const Datum limit =
@@ -201,7 +208,7 @@ bool ProbeRun::next_ranked() {
 bool ProbeRun::was_given(Tid tid) const {
   for (size_t i = 0; i < taken_; ++i) {
     const size_t place = plan_.distance != nullptr ? items_[i].place : i;
-    if (rows().version(list_[place].row) == tid) return true;
+    if (lookahead_->lists().version(list_[place].row) == tid) return true;
   }
   return false;
 }

@@ -119,7 +119,16 @@ RowSource ScanTuple::source(Relation index) const {
   return source;
 }
 
-void ScanTuple::show(const TableRows& rows, uint32_t row) {
+std::vector<ColumnType> ScanTuple::source_types() const {
+  std::vector<ColumnType> types;
+  for (int i = 0; i < list_length(fetched_); ++i) {
+    const auto* column = TupleDescAttr(slot_->tts_tupleDescriptor, list_nth_int(fetched_, i));
+    types.push_back({column->attlen, column->attbyval});
+  }
+  return types;
+}
+
+void ScanTuple::show(const Rows& rows, uint32_t row) {
   ResetExprContext(node_->ss.ps.ps_ExprContext);
   for (int i = 0; i < list_length(fetched_); ++i) {
     const int place = list_nth_int(fetched_, i);

@@ -14,10 +14,11 @@ namespace rtreebulk::pg::probe {
 class ScanTuple {
  public:
   void begin(CustomScanState* node, const ProbePlan& plan, Relation index);
-  // What show() needs of the table's rows. It may throw.
+  // What show() needs of the table's rows. These two may throw.
   [[nodiscard]] RowSource source(Relation index) const;
+  [[nodiscard]] std::vector<ColumnType> source_types() const;
 
-  void show(const TableRows& rows, uint32_t row);
+  void show(const Rows& rows, uint32_t row);
   // Shows a row of the probe's child, and gives its TID.
   Tid show(TupleTableSlot* plain);
 
@@ -48,8 +49,8 @@ class ScanTuple {
   TupleTableSlot* slot_ = nullptr;
   List* fetched_ = NIL;  // The places in the tuple of the columns that rows carry.
   AttrNumber key_column_ = 0;
-  int key_place_ = -1;               // Set if the rows' keys fill a place.
-  const TableRows* rows_ = nullptr;  // Null for a row of the child.
+  int key_place_ = -1;          // Set if the rows' keys fill a place.
+  const Rows* rows_ = nullptr;  // Null for a row of the child.
   uint32_t row_ = 0;
 
   std::span<Condition> conditions_;

@@ -33,7 +33,9 @@ bool can_hold(const PathTarget* columns) {
 bool may_be_read_early(PlannerInfo* root, const Path* rows) {
   const bool is_whole = is_read_whole(root);
   List* work = list_make2(root->parse->jointree, root->parse->cteList);
-  const Bitmapset* tables = IS_UPPER_REL(rows->parent) ? root->all_baserels : rows->parent->relids;
+  const RelOptInfo* rel = rows->parent;
+  const Bitmapset* tables =
+      IS_UPPER_REL(rel) || IS_OTHER_REL(rel) ? root->all_baserels : rel->relids;
   for (int i = -1; (i = bms_next_member(tables, i)) >= 0;) {
     const RangeTblEntry* entry = planner_rt_fetch(i, root);
     if (!is_whole && (entry->rtekind == RTE_SUBQUERY || entry->rtekind == RTE_CTE)) return false;
@@ -41,7 +43,7 @@ bool may_be_read_early(PlannerInfo* root, const Path* rows) {
                                     entry->tablefunc, entry->securityQuals));
   }
   // WHERE CURRENT OF would not find the child table's scan.
-  if (!is_whole && IsA(rows, AppendPath) && !IS_UPPER_REL(rows->parent)) return false;
+  if (!is_whole && IsA(rows, AppendPath)) return false;
   if (contain_volatile_functions(reinterpret_cast<Node*>(work))) return false;
   return is_whole || !contain_subplans(reinterpret_cast<Node*>(work));
 }

@@ -165,6 +165,7 @@ class Match {
     const List* arguments = arguments_of(info->clause);
     const PredicateKind* kind = kind_of(info->clause, index_);
     if (kind == nullptr || contain_var_clause(as_node(list_copy_tail(arguments, 2))) ||
+        (list_length(arguments) > 3 && !IsA(llast(arguments), Const)) ||
         !restriction_is_securely_promotable(info, scan_.table) ||
         (plan_.distance != nullptr && kind->empties != Empties::kMeetNothing)) {
       return;
