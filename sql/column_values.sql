@@ -59,6 +59,39 @@ CREATE TABLE queries AS SELECT * FROM unnest(ARRAY[
   ]) WITH ORDINALITY q (query, number);
 SELECT number, v.* FROM queries, held_verdict(query) v;
 
+-- Under an aggregate, an exact predicate reads no row whose box lies inside the shape.
+CREATE TABLE dots WITH (autovacuum_enabled = off) AS
+SELECT id, kind, at, label, tag, ST_SetSRID(a_point(id), 3857)::geometry(Point, 3857) AS geom,
+       repeat('x', 900) AS padding FROM t;
+CREATE INDEX dots_idx ON dots USING rtreebulk (kind, geom, at, label) INCLUDE (id, tag);
+VACUUM ANALYZE dots;
+CREATE FUNCTION exact_verdict(outputs text, condition text, OUT verdict text, OUT skips_table boolean)
+LANGUAGE plpgsql SET enable_seqscan = off AS $$
+DECLARE
+  query text := format('SELECT %s FROM dots WHERE ST_Intersects(geom, %L::geometry) AND %s', outputs,
+                       ST_Buffer(ST_Point(500, 500, 3857), 450), condition);
+BEGIN
+  verdict := verdict('dots_idx', query,
+                     CASE WHEN condition ~ 'ANY' THEN '{Bitmap Index Scan}'
+                          ELSE '{Index Scan,Bitmap Index Scan}' END::text[]);
+  verdict := coalesce(difference(rows_by('Seq Scan', 'dots_idx', query), rows_of(query)), verdict);
+  PERFORM set_config('enable_bitmapscan', (condition ~ 'ANY')::text, true);
+  verdict := coalesce(difference(rows_by('Seq Scan', 'dots_idx', query), rows_of(query)), verdict);
+  skips_table := (SELECT min((node->>'Actual Rows')::numeric) FILTER (WHERE node->>'Node Type' ~ 'Index Scan') * 4
+                         < max((node->>'Actual Rows')::numeric) FROM plan_nodes(query, true) node);
+  RESET enable_bitmapscan;
+END $$;
+CREATE TABLE exact_queries (outputs, condition) AS VALUES
+  ('count(*)', 'kind < 9 AND at > ''2026-03-01Z'''), ('sum(id), max(at), max(tag::text), count(kind)', 'true'),
+  ('kind, count(*), min(at)', 'at < ''2026-09-01Z'' GROUP BY 1'),
+  ('count(*)', 'label <> ''label 7'''), ('count(*)', 'id % 2 = 0'), ('count(*)', 'kind = ANY (''{1, 1, 2}'')'),
+  ('max(label)', 'true');
+SELECT * FROM exact_queries, exact_verdict(outputs, condition);
+UPDATE dots SET id = -id WHERE id % 70 = 0;
+SET work_mem = '64kB';
+SELECT string_agg(verdict, ', ') FROM exact_queries, exact_verdict(outputs, condition);
+RESET work_mem;
+
 -- Changed rows have their new values, before and after VACUUM.
 UPDATE t SET id = -id, at = at + '1 second' WHERE id % 7 = 0;
 UPDATE t SET flag = NOT flag WHERE id % 11 = 0;

@@ -75,10 +75,9 @@ void IndexOnlyRows::return_held(const Entry<kWide>& entry) {
 }
 
 void IndexOnlyRows::form_from_entry(const Entry<kWide>& entry) {
-  constexpr size_t kMostColumns = 1 + kMaxOtherKeys + kMaxHeldColumns;
-  std::array<Datum, kMostColumns> values{};
-  std::array<bool, kMostColumns> nulls;
-  std::array<HeldValue, kMostColumns> rooms;
+  std::array<Datum, kMaxColumns> values{};
+  std::array<bool, kMaxColumns> nulls;
+  std::array<HeldValue, kMaxColumns> rooms;
   nulls.fill(true);
   for (const Column& column : shape_.others()) {
     if (!column.is_held()) continue;

@@ -62,12 +62,26 @@ class ScreenedWindow {
   // The others are added to `tids`. A bitmap scan has no table of its own.
   void count_visible_matches(uint32_t vacuums, std::vector<Tid>& tids) {
     const auto is_far = [](Tid tid) { return block_of(tid) >= VacuumInterlock::kBlocksInAnyOrder; };
-    if (std::ranges::any_of(matches_, is_far)) sort_tids(matches_);
+    if (!screen_->wants_values() && std::ranges::any_of(matches_, is_far)) sort_tids(matches_);
     VacuumInterlock interlock(screen_->table(), reader_.store());
-    screen_->add_counted(interlock.vouch(vacuums, scan_->xs_snapshot, matches_, visible_));
+    const size_t vouched = interlock.vouch(vacuums, scan_->xs_snapshot, matches_, visible_);
     interlock.release();
+    if (!screen_->wants_values()) {
+      screen_->add_counted(vouched);
+    } else if constexpr (D == kWide) {
+      keep_visible_matches();
+    }
     for (size_t i = 0; i < matches_.size(); ++i) {
       if (visible_[i] == 0) tids.push_back(matches_[i]);
+    }
+  }
+
+  // The matches are in the order of their entries.
+  void keep_visible_matches() requires(D == kWide) {
+    auto entry = entries_.begin();
+    for (size_t i = 0; i < matches_.size(); ++i, ++entry) {
+      while (entry->tid != matches_[i]) ++entry;
+      if (visible_[i] != 0 && !screen_->keep(*entry)) visible_[i] = 0;
     }
   }
 

@@ -34,8 +34,23 @@ void ScanScreen::aim(Operand* operand, const Question& question, int32_t srid, b
   question_ = question;
   unscreened_ = srid == 0 ? kSampleRows : 0;
   only_counts_ = only_counts && srid != 0;
-  counted_ = 0;
+  counted_ = next_kept_ = 0;
+  kept_.clear();
   if (operand != nullptr && !operand->is_large()) read_shape();
+}
+
+bool ScanScreen::keep(const Entry<kWide>& entry) {
+  if (kept_.size() >= most_kept_) return false;
+  if (kept_.full()) kept_.reserve(std::min(most_kept_, kept_.next_capacity()));
+  kept_.push_back(entry);
+  return true;
+}
+
+const Entry<kWide>* ScanScreen::take_kept() {
+  if (next_kept_ < kept_.size()) return &kept_.items()[next_kept_++];
+  kept_.clear();
+  next_kept_ = 0;
+  return nullptr;
 }
 
 bool ScanScreen::read_shape() {

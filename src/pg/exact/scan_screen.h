@@ -11,6 +11,7 @@
 
 #include "pg/exact/operand.h"
 #include "rtreebulk/base/entry.h"
+#include "rtreebulk/base/growing_array.h"
 #include "rtreebulk/geometry/relate.h"
 
 namespace rtreebulk::pg {
@@ -58,11 +59,19 @@ class ScanScreen {
     }
   }
 
-  // Whether the plan wants nothing of a matching row but that it is visible.
+  // Whether the plan wants nothing of a matching row but that it is visible, and its values below.
   [[nodiscard]] bool only_counts() const { return only_counts_; }
   // Visible matches, which the scan does not return.
   void add_counted(size_t rows) { counted_ += rows; }
   bool take_counted() { return counted_ > 0 && counted_-- > 0; }
+
+  // The plan may want the values that a wide index holds, too. Then the scan keeps such matches
+  // here in place of counting them, as far as there is room.
+  void want_values(size_t bytes) { most_kept_ = bytes / sizeof(Entry<kWide>); }
+  [[nodiscard]] bool wants_values() const { return most_kept_ > 0; }
+  bool keep(const Entry<kWide>& entry);
+  // Null if there is none. It stays until the scan goes on.
+  const Entry<kWide>* take_kept();
 
   [[nodiscard]] Relation table() const { return table_; }
   [[nodiscard]] uint64_t dropped() const { return dropped_; }
@@ -90,6 +99,9 @@ class ScanScreen {
   bool only_counts_ = false;
   uint64_t counted_ = 0;
   uint64_t dropped_ = 0;
+  GrowingArray<Entry<kWide>> kept_;
+  size_t next_kept_ = 0;
+  size_t most_kept_ = 0;
 };
 
 }  // namespace rtreebulk::pg

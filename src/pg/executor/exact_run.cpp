@@ -93,6 +93,7 @@ void ExactRun::start() {
           node_->ss.ps.state->es_query_cxt,
           std::make_unique<Work>(*relationship, plan_.geography, keys_for(plan_.index, child_),
                                  node_->ss.ss_currentRelation));
+      if (plan_.wants_values) work_->screen.want_values(kilobytes(work_mem));
       work_->store.limit_to(kilobytes(work_mem));
     }
     ExactTest& test = work_->test;
@@ -141,6 +142,11 @@ TupleTableSlot* ExactRun::next() {
     ResetExprContext(context);
     if (work_ != nullptr && work_->screen.take_counted()) {
       ++counts_[kByBoxes];
+      return ExecProject(state->ps_ProjInfo);
+    }
+    if (const Entry<kWide>* entry = work_ != nullptr ? work_->screen.take_kept() : nullptr) {
+      ++counts_[kByBoxes];
+      context->ecxt_scantuple = held_.of(*entry, node_->ss, plan_.index);
       return ExecProject(state->ps_ProjInfo);
     }
     if (has_ended_) return nullptr;

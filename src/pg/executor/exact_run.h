@@ -8,6 +8,7 @@
 #include "pg/exact/exact_test.h"
 #include "pg/exact/scan_screen.h"
 #include "pg/executor/exact_plan.h"
+#include "pg/executor/held_row.h"
 
 namespace rtreebulk::pg {
 
@@ -49,6 +50,7 @@ class ExactRun {
   ExprContext* fixed_context_;
   ExprState* predicate_;
   ExprState* rest_;
+  HeldRow held_;
 
   Work* work_;
   bool started_;

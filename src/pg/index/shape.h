@@ -52,13 +52,14 @@ struct Column {
 
 inline constexpr int kMaxOtherKeys = kWide - kPlaceAxes;
 inline constexpr int kMaxHeldColumns = 8;
+inline constexpr int kMaxColumns = 1 + kMaxOtherKeys + kMaxHeldColumns;
 
 struct Shape {
   Flavor flavor;
   uint8_t place;    // Counted from zero.
   uint8_t columns;  // Keys and included ones.
   Width width;
-  std::array<Column, kMaxOtherKeys + kMaxHeldColumns> other_columns;
+  std::array<Column, kMaxColumns - 1> other_columns;
 
   // The tree of a wide index has more axes than its flavor. Those of the place come first.
   [[nodiscard]] bool is_wide() const { return columns > 1; }

@@ -5,6 +5,7 @@
 
 #include "pg/exact/exact_test.h"
 #include "pg/exact/settings.h"
+#include "pg/planner/index_only_path.h"
 #include "pg/planner/index_path.h"
 #include "pg/planner/install.h"
 #include "pg/planner/spatial_clause.h"
@@ -15,6 +16,7 @@ extern "C" {
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
 #include "optimizer/clauses.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "optimizer/plancat.h"
@@ -72,7 +74,7 @@ List* exact_test_in(PlannerInfo* root, Path* path) {
     const bool row_is_first =
         match_index_to_operand(static_cast<Node*>(linitial(call->args)), place.column, index);
     if (is_like(root, index->rel, reinterpret_cast<Node*>(clause), call, row_is_first ? 0 : 1)) {
-      const ExactPlan plan{kind, index->indexoid, geography, row_is_first, false};
+      const ExactPlan plan{kind, index->indexoid, geography, row_is_first, false, false};
       return list_make2(plan.stored(), clause);
     }
   }
@@ -119,6 +121,16 @@ List* whole_rows(PlannerInfo* root, RelOptInfo* rel) {
   return list_make1(makeTargetEntry(&tid->xpr, 1, nullptr, false));
 }
 
+// Whether the index holds all that the query reads of a row. It is searched once for each element
+// of an array, and so may find a row twice.
+bool suffices(const IndexPath* scan) {
+  for (const IndexClause* condition : Each<IndexClause>(scan->indexclauses)) {
+    if (IsA(condition->rinfo->clause, ScalarArrayOpExpr)) return false;
+  }
+  const List* outputs = scan->path.parent->reltarget->exprs;
+  return outputs == NIL || (enable_indexonlyscan && returns_all_in(outputs, scan->indexinfo));
+}
+
 Plan* plan_exact(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* target_list,
                  List* clauses, List* children) {
   ExactPlan plan = ExactPlan::stored_in(static_cast<List*>(linitial(path->custom_private)));
@@ -150,8 +162,9 @@ Plan* plan_exact(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* tar
   const Path* guide = IsA(scanned, BitmapHeapPath)
                           ? reinterpret_cast<const BitmapHeapPath*>(scanned)->bitmapqual
                           : scanned;
-  plan.only_counts = root->parse->hasAggs && rel->reltarget->exprs == NIL &&
-                     list_length(clauses) == 1 && IsA(guide, IndexPath);
+  plan.only_counts = root->parse->hasAggs && before == NIL && list_length(own) == 1 &&
+                     IsA(guide, IndexPath) && suffices(reinterpret_cast<const IndexPath*>(guide));
+  plan.wants_values = plan.only_counts && rel->reltarget->exprs != NIL;
   scan->scan.scanrelid = rel->relid;
   scan->scan.plan.targetlist = target_list;
   scan->flags = path->flags;

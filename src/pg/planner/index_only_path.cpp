@@ -30,14 +30,6 @@ int member_for(const IndexOptInfo* index, int column) {
   return index->indexkeys[column] - FirstLowInvalidHeapAttributeNumber;
 }
 
-bool returns_all_in(const void* expression, const IndexOptInfo* index) {
-  Bitmapset* columns = columns_in(expression, index);
-  for (int i = 0; i < index->ncolumns; ++i) {
-    if (index->canreturn[i]) columns = bms_del_member(columns, member_for(index, i));
-  }
-  return bms_is_empty(columns);
-}
-
 // Whether the clause looks like an index condition on the place that needs no recheck.
 bool is_decided_by_box(Expr* clause, IndexOptInfo* index, const Place& place) {
   const auto is_place = [&](void* operand) {
@@ -100,6 +92,14 @@ void add_index_only_paths(PlannerInfo* root, RelOptInfo* rel, Index number, Rang
 }
 
 }  // namespace
+
+bool returns_all_in(const void* expression, const IndexOptInfo* index) {
+  Bitmapset* columns = columns_in(expression, index);
+  for (int i = 0; i < index->ncolumns; ++i) {
+    if (index->canreturn[i]) columns = bms_del_member(columns, member_for(index, i));
+  }
+  return bms_is_empty(columns);
+}
 
 bool answers_from_index(const IndexPath* path) {
   if (path->indexorderbys != NIL) return false;

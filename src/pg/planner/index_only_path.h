@@ -12,4 +12,8 @@ namespace rtreebulk::pg {
 // the server unguarded.
 bool answers_from_index(const IndexPath* path);
 
+// Whether the index can return every column of its table that an expression, or a list of them,
+// reads.
+bool returns_all_in(const void* expression, const IndexOptInfo* index);
+
 }  // namespace rtreebulk::pg

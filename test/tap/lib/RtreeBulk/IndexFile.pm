@@ -24,6 +24,12 @@ my %PAGE_FIELDS = (
     # The first run's greatest X in a page of points, and all behind the header in a page of links.
     run_east => [ 88, 'f' ],
     links    => [ 40, 'a8128' ],
+
+    # In format 2: the codings in a page of links, and the header of a page of entries.
+    link_codings  => [ 40, 'S' ],
+    entry_codings => [ 8,  'S' ],
+    varying       => [ 16, 'Q' ],
+    shared_cargo  => [ 24, 'a40' ],
 );
 my %ENTRY_FIELDS = (x => [ 328, 'f' ], y => [ 460, 'f' ], tid => [ 592, 'L' ]);
 my %LINK_FIELDS  = (
