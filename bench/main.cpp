@@ -13,11 +13,11 @@ struct Suite {
 };
 
 constexpr Suite kSuites[] = {
-    {"index", index_cases},     {"load", load_cases},   {"writes", writes_cases},
-    {"move", move_cases},       {"join", join_cases},   {"plans", plans_cases},
-    {"forms", forms_cases},     {"exact", exact_cases}, {"types", types_cases},
-    {"columns", columns_cases}, {"shore", shore_cases}, {"upkeep", upkeep_cases},
-    {"batch", batch_cases}};
+    {"index", index_cases},     {"load", load_cases},      {"writes", writes_cases},
+    {"move", move_cases},       {"join", join_cases},      {"plans", plans_cases},
+    {"forms", forms_cases},     {"exact", exact_cases},    {"types", types_cases},
+    {"columns", columns_cases}, {"shore", shore_cases},    {"upkeep", upkeep_cases},
+    {"batch", batch_cases},     {"nearest", nearest_cases}};
 
 void print_help() {
   std::cout << "Suites and their cases:\n";

@@ -59,6 +59,26 @@ constexpr Form kForms[] = {
     {"distance from b",
      "SELECT count(b.id) FROM {0} a LEFT JOIN {1} b ON ST_DWithin(a.geom, b.geom, b.radius)"
      " AND b.kind < 10 WHERE a.id < 30"},
+    {"nearest",
+     "SELECT sum(d::numeric) FROM {0} a, LATERAL (SELECT b.geom <-> a.geom d FROM {1} b"
+     " WHERE {4} ORDER BY 1 LIMIT {5}) n WHERE {3} AND a.id < 400"},
+    {"nearest within",
+     "SELECT count(d), max(d) FROM {0} a LEFT JOIN LATERAL (SELECT b.geom <-> a.geom d FROM {1} b"
+     " WHERE ST_DWithin(b.geom, a.geom, {5}) AND b.id <> a.id AND {4} ORDER BY 1 LIMIT 1) n ON true"
+     " WHERE {3} AND a.id < 2000"},
+    {"nearest with LIMIT",
+     "SELECT count(*) FROM (SELECT (SELECT b.id FROM {1} b ORDER BY b.geom <-> a.geom LIMIT 1)"
+     " FROM {0} a WHERE {3} LIMIT {5}00 OFFSET 0) s(id) WHERE id > 0"},
+    {"lookup",
+     "SELECT count((SELECT b.id FROM {1} b WHERE {2} AND {4} LIMIT 1)) FROM {0} a"
+     " WHERE {3} AND a.id < 3000"},
+    {"count for each",
+     "SELECT sum((SELECT count(*) FROM {1} b WHERE {2} AND {4})) FROM {0} a"
+     " WHERE {3} AND a.id < 3000"},
+    {"EXISTS under CASE",
+     "SELECT sum(CASE WHEN a.kind < {5}0 THEN EXISTS (SELECT FROM {1} b WHERE {2} AND {4})::int "
+     "END)"
+     " FROM {0} a WHERE a.id < 3000"},
     {"whole row",
      "SELECT count(b.*), sum(length(to_jsonb(b) ->> 'name')) FROM {0} a JOIN {1} b ON {2}"
      " WHERE {3} AND b.kind < 5"},

@@ -23,6 +23,7 @@ Cases endurance_cases();
 Cases writes_cases();
 Cases move_cases();
 Cases join_cases();
+Cases nearest_cases();
 Cases plans_cases();
 Cases forms_cases();
 Cases exact_cases();

@@ -43,6 +43,15 @@ INSERT INTO forms VALUES
   ('UPDATE', 'UPDATE <plain> a SET geom = ST_Translate(a.geom, $1, 0) FROM <b> b WHERE <a~b> AND <b?>
               RETURNING a.id, a.geom'),
   ('DELETE', 'DELETE FROM <plain> a USING <b> b WHERE <a~b> AND <a?> RETURNING a.id');
+INSERT INTO forms SELECT *, 'RtreeProbe' FROM (VALUES
+  ('nearest', 'SELECT a.id, d FROM <a> a, LATERAL (SELECT b.geom <-> a.geom AS d FROM <b> b WHERE <b?>
+               ORDER BY 1 LIMIT $1) n WHERE <a?>'),
+  ('nearest, left', 'SELECT a.id, d FROM <a> a LEFT JOIN LATERAL (SELECT a.geom <-> b.geom AS d FROM <b> b
+                     WHERE <a~b> AND b.id <> a.id ORDER BY 1 LIMIT 2) n ON true'),
+  ('subqueries', 'SELECT a.id, (SELECT sum(b.id) FROM <b> b WHERE <a~b> AND <b?>),
+                  CASE WHEN <a?> THEN EXISTS (SELECT FROM <c> c WHERE <a~c>) END FROM <a> a'),
+  ('SET', 'UPDATE <plain> a SET kind = (SELECT b.id FROM <b> b WHERE <a~b> AND <b?> ORDER BY 1 LIMIT 1)
+           RETURNING a.id, a.kind')) v;
 
 CREATE FUNCTION random_query(query text, i int) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
