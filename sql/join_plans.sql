@@ -47,6 +47,10 @@ SELECT joins_in(query) FROM unnest(ARRAY[
   'SELECT count(*) FROM stage s WHERE NOT EXISTS (SELECT FROM pts p WHERE s.name = p.name AND ST_DWithin(s.geom, p.geom, 100))',
   'SELECT count(*) FROM stage s JOIN pts p ON s.id % 2 = p.id % 2 AND ST_DWithin(s.geom, p.geom, 1)']) query;
 
+-- A cheap condition comes before the exact test.
+SELECT (node->>'Candidate Pairs')::int > 10000, (node->>'Decided by Kernel')::int + (node->>'Decided by PostGIS')::int < 100
+FROM join_node('SELECT FROM districts d JOIN parcels p ON ST_Intersects(d.geom, p.geom) AND d.id - p.id = 0') node;
+
 -- The exact condition guides the join, in either order.
 SELECT node->>'Join Cond'
 FROM unnest(ARRAY['d.geom && p.geom AND ST_Intersects(d.geom, p.geom)', 'ST_Intersects(d.geom, p.geom) AND d.geom && p.geom']) clause,

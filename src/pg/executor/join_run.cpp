@@ -146,6 +146,12 @@ void JoinRun::set_reach(StreamedRow& row) const {
   row.reach = rule_for(own.value_or(0)).reach;
 }
 
+void JoinRun::show(RowPair pair) const {
+  ResetExprContext(node_->ss.ps.ps_ExprContext);
+  outer_.show(*outer_rows_, pair.outer);
+  inner_.show(*inner_rows_, pair.inner);
+}
+
 // `distance` is that of all pairs, if they have the same and it is not NULL.
 std::optional<SieveTask> JoinRun::sieve_task(std::optional<double> distance) const {
   const std::optional<Relationship> relationship = relationship_of(*kind_, geography_);
@@ -154,14 +160,18 @@ std::optional<SieveTask> JoinRun::sieve_task(std::optional<double> distance) con
     return std::nullopt;
   }
   const Question question{*relationship, distance.value_or(0)};
-  SieveTask task{
-      outer_is_first_ ? question : question.mirrored(), geography_,
-      (type_ == JOIN_SEMI || type_ == JOIN_ANTI) && before_ == nullptr && after_ == nullptr};
+  SieveTask task{outer_is_first_ ? question : question.mirrored(), geography_,
+                 (type_ == JOIN_SEMI || type_ == JOIN_ANTI) && after_ == nullptr};
+  if (before_ != nullptr) {
+    task.passes = [this](RowPair pair) {
+      CHECK_FOR_INTERRUPTS();
+      show(pair);
+      return ExecQual(before_, node_->ss.ps.ps_ExprContext);
+    };
+  }
   if (!varies) return task;
   task.distance_of = [this](RowPair pair) {
-    ResetExprContext(node_->ss.ps.ps_ExprContext);
-    outer_.show(*outer_rows_, pair.outer);
-    inner_.show(*inner_rows_, pair.inner);
+    show(pair);
     return this->distance();
   };
   return task;
@@ -219,7 +229,7 @@ bool JoinRun::next_round() {
 
 bool JoinRun::is_match(Candidates::Pair pair) {
   ExprContext* context = node_->ss.ps.ps_ExprContext;
-  if (!ExecQual(before_, context)) return false;
+  if (!work_->candidates->are_sifted() && !ExecQual(before_, context)) return false;
   if (work_->candidates->need_test()) {
     keys_->tts_values[0] = outer_rows_->key(pair.outer);
     keys_->tts_values[1] = inner_rows_->key(pair.inner);

@@ -56,6 +56,7 @@ class JoinRun {
   void set_reach(StreamedRow& row) const;
   [[nodiscard]] std::optional<SieveTask> sieve_task(std::optional<double> distance) const;
   [[nodiscard]] JoinTask make_task() const;
+  void show(RowPair pair) const;
   void start();
   bool next_round();
   bool is_match(Candidates::Pair pair);

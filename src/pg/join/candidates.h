@@ -57,6 +57,7 @@ class Candidates {
   }
   // If so, the rows have their keys. Otherwise the predicate holds for all pairs of the round.
   [[nodiscard]] bool need_test() const { return need_test_ && share_ != Share::kDecided; }
+  [[nodiscard]] bool are_sifted() const { return task_.sieve.has_value(); }
   // False if some pairs of the round may have a row without a box.
   [[nodiscard]] bool are_found_by_boxes() const { return hits_.by_boxes; }
 

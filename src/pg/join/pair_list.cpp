@@ -12,6 +12,14 @@ float gain(uint32_t bulk, size_t pairs) {
 
 }  // namespace
 
+void PairList::keep_if(const std::function<bool(RowPair)>& passes) {
+  const std::span<const RowPair> all = pairs();
+  pairs_.clear();
+  for (const RowPair pair : all) {
+    if (passes(pair)) add(pair);
+  }
+}
+
 void PairList::count_by_outer(std::span<const RowPair> pairs, size_t outer_rows) {
   counts_.assign(outer_rows + 1, 0);
   for (const RowPair pair : pairs) ++counts_[pair.outer + 1];

@@ -4,6 +4,7 @@
 #include "pg/server/compat.h"
 
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -27,6 +28,8 @@ class PairList {
   }
   void add(RowPair pair) { pairs_.push_back(pair); }
   [[nodiscard]] std::span<const RowPair> pairs() const { return pairs_.items(); }
+  // It throws nothing itself.
+  void keep_if(const std::function<bool(RowPair)>& passes);
 
   // Puts the pairs of each outer row together. There are `outer_rows` of those.
   void group_by_outer(size_t outer_rows);

@@ -140,6 +140,7 @@ void Sieve::learn_inner_shape(Tid tid) {
 void Sieve::sift(const Hits& hits, PairList& round, PairList& unclear) {
   constexpr uint32_t kNone = UINT32_MAX;
   ExactTest& test = *test_;
+  if (task_.passes) call_server([&] { round.keep_if(task_.passes); });
   const std::span<const RowPair> pairs = round.pairs();
   unclear.reset(pairs.size());
   round.reset(0);  // Those that stay are written behind the place of reading.

@@ -26,6 +26,8 @@ struct SieveTask {
   // If set, it gives each pair's distance in place of the question's. It calls the server
   // unguarded.
   std::function<std::optional<double>(RowPair pair)> distance_of{};
+  // If set, a cheaper test that pairs must pass first. It calls the server unguarded.
+  std::function<bool(RowPair pair)> passes{};
 };
 
 class Sieve final : public NodeScreen {

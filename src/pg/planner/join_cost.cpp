@@ -115,7 +115,7 @@ void JoinCosts::weigh_clauses(const JoinPathExtraData* extra) {
     cost_qual_eval_node(&cost, reinterpret_cast<Node*>(info), root_);
     declared_tests_ += cost.per_tuple;
     if (info == shape_.spatial.info) continue;
-    other_tests_ += std::min(cost.per_tuple, kExactTest * cpu_tuple_cost);
+    other_tests_ += std::clamp(cost.per_tuple, cpu_tuple_cost, kExactTest * cpu_tuple_cost);
     // Another spatial clause is no independent condition.
     if (match_spatial_clause(root_, info, shape_.outer, shape_.inner)) continue;
     const Selectivity share = share_of(root_, info, extra);
