@@ -15,19 +15,19 @@ namespace {
 
 // In units of cpu_tuple_cost. First what both kinds of plan do.
 constexpr double kExactTest = 15;
-constexpr double kScatteredChange = 40;  // Changing or locking a row out of table order.
+constexpr double kScatteredChange = 10;  // Changing or locking a row out of table order.
 // The join.
 constexpr double kSetUp = 2000;
 constexpr double kStoredWindow = 1;    // An outer entry.
-constexpr double kStreamedWindow = 3;  // An outer row, copied.
+constexpr double kStreamedWindow = 5;  // An outer row, copied.
 constexpr double kDescent = 0.5;       // A window, in one inner tree.
 constexpr double kLeaf = 20;           // A visit to an inner leaf.
 constexpr double kPair = 0.3;          // A pair of boxes.
-constexpr double kRow = 2.5;           // A row that is fetched along with others.
+constexpr double kRow = 3.5;           // A row that is fetched along with others.
 // The server's joins.
-constexpr double kProbe = 40;  // Of an rtreebulk index or a B-tree.
+constexpr double kProbe = 32;  // Of an rtreebulk index or a B-tree.
 constexpr double kOtherSpatialProbe = 120;
-constexpr double kRowAfterProbe = 7;
+constexpr double kRowAfterProbe = 6;
 constexpr double kHashedRow = 3;
 
 constexpr double kRowsInABatch = 8192;
