@@ -53,7 +53,7 @@ bool copies_subscribed_table() {
          MyBEEntry->st_progress_command_target == MyLogicalRepWorker->relid;
 }
 
-// Code inside the server cannot open a portal without a name.
+// SPI gives every portal a name.
 bool is_from_client(Portal portal) { return portal != nullptr && portal->name[0] == '\0'; }
 
 // The server tells the two kinds of block apart only in which of them it lets us end.
