@@ -4,7 +4,6 @@
 import argparse
 import csv
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -15,62 +14,15 @@ FASTER, SLOWER, INK = "#1f6fb2", "#c2452d", "#333333"
 Row = dict[str, str]
 
 
-@dataclass(frozen=True)
-class Headline:
-    """A bar, and the rows of the TSV that it can be drawn from."""
-
-    label: str
-    section: str
-    work: str
-    data_prefix: str = "rivers"
-    gist_column: str = "GiST"
-
-    def matches(self, row: Row) -> bool:
-        return (
-            (row["section"], row["work"]) == (self.section, self.work)
-            and row["data"].startswith(self.data_prefix)
-            and self.gist_column in values_of(row)
-        )
-
-    def speedup(self, row: Row) -> float:
-        values = values_of(row)
-        return values[self.gist_column] / values[row["subject"]]
-
-
-HEADLINES = [
-    Headline("CREATE INDEX", "Build and query", "build", "rivers, stored"),
-    Headline("Window of 10 rows", "Build and query", "window of 10 rows", "rivers, stored"),
-    Headline("Window of 1,400 rows", "Build and query", "window of 1,400 rows", "rivers, stored"),
-    Headline("10 nearest", "Build and query", "10 nearest", "rivers, stored"),
-    Headline("COPY, shuffled", "One large COPY", "load", "rivers, shuffled, empty"),
-    Headline("1,000-row transactions", "Transactions of 1,000 rows", "load", "rivers, shuffled"),
-    Headline("Merge", "rtree_merge", "against SQL",
-             "rivers, shuffled, interleaved 1:1,", "SQL on GiST"),
-    Headline("Migrate", "rtree_migrate", "against SQL",
-             "rivers, shuffled, overlapping 1:1,", "SQL on GiST"),
-    Headline("Join on &&", "Joins", "&&"),
-    Headline("Join on ST_Intersects", "Joins", "ST_Intersects"),
-    Headline("Join on ST_DWithin", "Joins", "ST_DWithin", "points with rivers"),
-    Headline("Points in large polygons", "Joins", "ST_Contains", "large polygons"),
-]
-
-
-def values_of(row: Row) -> dict[str, float]:
-    pairs = (pair.rsplit("=", 1) for pair in row["values"].split(";"))
-    return {name: float(value) for name, value in pairs}
-
-
 def choose_bars(rows: list[Row]) -> list[tuple[str, float]]:
-    """Takes, for each headline, the latest of its measurements on the largest table."""
-    bars = []
-    for headline in HEADLINES:
-        candidates = [row for row in reversed(rows) if headline.matches(row)]
-        if not candidates:
-            print(f"not measured, so not drawn: {headline.label}", file=sys.stderr)
+    """Takes, for each job, the latest of its measurements on the largest table."""
+    chosen: dict[str, Row] = {}
+    for row in rows:
+        if row["section"] != "Users' jobs":
             continue
-        row = max(candidates, key=lambda candidate: int(candidate["rows"]))
-        bars.append((f"{headline.label} ({int(row['rows']):,} rows)", headline.speedup(row)))
-    return bars
+        if int(row["rows"]) >= int(chosen.get(row["work"], row)["rows"]):
+            chosen[row["work"]] = row
+    return [(job, float(row["score"])) for job, row in chosen.items()]
 
 
 def draw(bars: list[tuple[str, float]], path: Path) -> None:
@@ -78,13 +30,19 @@ def draw(bars: list[tuple[str, float]], path: Path) -> None:
     figure = Figure(figsize=(8, 1.1 + 0.34 * len(bars)), layout="constrained")
     axes = figure.subplots()
     colours = [FASTER if speedup >= 1 else SLOWER for speedup in speedups]
-    drawn = axes.barh(labels, speedups, height=0.65, color=colours)
+    axes.set_xscale("log")
+    # Bars start at GiST's speed, since a log scale has no zero.
+    widths = [speedup - 1 for speedup in speedups]
+    drawn = axes.barh(labels, widths, left=1, height=0.65, color=colours)
     axes.bar_label(drawn, [f"{speedup:.1f}×" for speedup in speedups], padding=4, color=INK)
     axes.axvline(1, color=INK, linewidth=1, linestyle=":")
     axes.invert_yaxis()
-    axes.margins(x=0.1)
+    ticks = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200]
+    axes.set_xticks(ticks, [f"{tick}×" for tick in ticks])
+    axes.minorticks_off()
+    axes.set_xlim(min(1, *speedups) / 1.2, max(1, *speedups) * 1.5)
     axes.tick_params(axis="y", length=0)
-    axes.set_xlabel("Speed as a multiple of GiST's (dotted line), on the GSHHG rivers")
+    axes.set_xlabel("Speed as a multiple of GiST's at its best plan (log scale)")
     for side in ("top", "right", "left"):
         axes.spines[side].set_visible(False)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -101,7 +59,7 @@ def main() -> None:
     with arguments.tsv.open(encoding="utf-8", newline="") as tsv:
         bars = choose_bars(list(csv.DictReader(tsv, delimiter="\t")))
     if not bars:
-        sys.exit(f"{arguments.tsv} holds none of the chart's figures")
+        sys.exit(f"{arguments.tsv} holds none of the chart's figures; run scripts/bench jobs")
     draw(bars, arguments.output)
     print(arguments.output)
 

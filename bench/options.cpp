@@ -30,6 +30,7 @@ What is measured:
 
 Output:
   --phases          shows pg_stat_progress_create_index during each index's first build
+  --brief           prints a line for each case, and only the table of the suite jobs
   --tsv FILE        appends the figures to FILE instead
 
 Set by scripts/bench:
@@ -115,6 +116,8 @@ Options parse_options(const Names& arguments) {
       options.suites.push_back(argument);
     } else if (argument == "--help") {
       options.help = true;
+    } else if (argument == "--brief") {
+      options.brief = true;
     } else if (argument == "--phases") {
       options.show_phases = true;
     } else if (++at < arguments.size()) {

@@ -37,6 +37,7 @@ struct Options {
   long fixed_rows = 0;
   int repetitions = 0;
   bool show_phases = false;
+  bool brief = false;
   bool help = false;
 
   // The size of a table that has `usual` rows in a full run.

@@ -69,26 +69,13 @@ std::string window_query(const Dataset& data, const std::string& point) {
                 reach);
 }
 
-Sample run_pgbench(Session& session, const Dataset& data, const Method& method,
-                   const Names& scripts, long transactions, const std::string& setup) {
-  const std::string index = method.index_on("live");
-  make_work_table(session, "live", "SELECT * FROM " + data.table);
-  if (!setup.empty()) {
-    session.db.run(setup);
-    session.db.run("VACUUM FULL live");
-  }
-  session.db.run(method.create_on("live", *data.key) + "; ANALYZE live");
-  if (method.is_index()) {
-    check_plan(session, window_query(data, "ST_Point(1, 2, 4326)"), {index}, false);
-  }
-  session.db.run("CHECKPOINT");
-
+Values time_scripts(Session& session, const Names& scripts, long transactions, const std::string& protocol) {
   const ScratchFolder folder;
   Names command{"pgbench",
                 "--no-vacuum",
                 "--client=4",
                 "--jobs=2",
-                "--protocol=prepared",
+                "--protocol=" + protocol,
                 "--random-seed=1",
                 expand("--transactions={0}", std::max(transactions, 50L)),
                 "--log",
@@ -104,15 +91,33 @@ Sample run_pgbench(Session& session, const Dataset& data, const Method& method,
   for (const std::string& setting : session.options.settings) settings += " -c " + setting;
   command.push_back(expand("{0} options='{1}'", session.conninfo, settings));
   output_of(command);
+  return read_logs(folder);
+}
+
+Sample run_pgbench(Session& session, const Dataset& data, const Method& method,
+                   const Names& scripts, long transactions, const std::string& setup) {
+  const std::string index = method.index_on("live");
+  make_work_table(session, "live", "SELECT * FROM " + data.table);
+  if (!setup.empty()) {
+    session.db.run(setup);
+    session.db.run("VACUUM FULL live");
+  }
+  session.db.run(method.create_on("live", *data.key) + "; ANALYZE live");
+  if (method.is_index()) {
+    check_plan(session, window_query(data, "ST_Point(1, 2, 4326)"), {index}, false);
+  }
+  session.db.run("CHECKPOINT");
+
+  const Values metrics = time_scripts(session, scripts, transactions, "prepared");
 
   // Each client draws the same numbers in every run, so all contenders end with the same rows.
   std::string count = "SELECT count(*), sum(ST_X(geom)::numeric) FROM live";
-  if (!method.is_index()) return {read_logs(folder), session.db.text(count)};
+  if (!method.is_index()) return {metrics, session.db.text(count)};
   count += " WHERE geom && ST_MakeEnvelope(-999, -999, 999, 999)";
   session.db.run("SET enable_seqscan = off");
   const Sample indexed = time_query(session, {count, {index}});
   session.db.run("RESET enable_seqscan");
-  return {read_logs(folder), indexed.answer};
+  return {metrics, indexed.answer};
 }
 
 }  // namespace bench

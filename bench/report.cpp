@@ -9,6 +9,8 @@
 namespace bench {
 namespace {
 
+bool shows_progress = true;
+
 const std::string& best_of(const Values& values, const Names& peers) {
   return *std::min_element(peers.begin(), peers.end(), [&](const auto& left, const auto& right) {
     return value_of(values, left) < value_of(values, right);
@@ -39,14 +41,19 @@ void print_markdown(std::vector<Names> rows) {
 
 }  // namespace
 
-void progress(const std::string& message) {
+void announce(const std::string& message) {
   using Clock = std::chrono::steady_clock;
   static const Clock::time_point start = Clock::now();
   const auto seconds = std::chrono::duration_cast<std::chrono::seconds>(Clock::now() - start);
   std::cerr << '[' << std::setw(4) << seconds.count() << " s] " << message << '\n';
 }
 
-Report::Report(const std::string& tsv_path) {
+void progress(const std::string& message) {
+  if (shows_progress) announce(message);
+}
+
+Report::Report(const std::string& tsv_path, bool brief) : brief_(brief) {
+  shows_progress = !brief;
   if (tsv_path.empty()) return;
   tsv_.open(tsv_path, std::ios::app | std::ios::ate);
   if (!tsv_) throw std::runtime_error("cannot write " + tsv_path);
@@ -76,6 +83,20 @@ void Report::at_least(const Figure& figure, const std::string& subject, Target l
 
 void Report::at_most(const Figure& figure, const std::string& subject, Target most) {
   add({figure, subject, "", value_of(figure.values, subject), false, most});
+}
+
+void Report::show_as_job(const std::string& work, const std::string& job) {
+  const auto found = std::ranges::find_if(lines_, [&](const Line& line) {
+    return line.figure.work == work && line.higher_is_better && line.baseline.starts_with("GiST");
+  });
+  if (found == lines_.end()) throw std::logic_error("nothing was measured for " + work);
+  const Line line = *found;
+  Figure figure = line.figure;
+  figure.section = kJobs;
+  figure.work = job;
+  figure.values = {{"GiST", value_of(figure.values, line.baseline)},
+                   {line.subject, value_of(figure.values, line.subject)}};
+  speedup(figure, line.subject, {"GiST"}, {});
 }
 
 std::string Report::Line::verdict() const {
@@ -120,13 +141,15 @@ void Report::write_tsv(const Line& line) {
 
 void Report::print_table(const std::string& section) const {
   Names contenders;
+  bool has_targets = false;
   for (const Line& line : lines_) {
     if (line.figure.section != section) continue;
+    has_targets |= line.target.has_value();
     for (const auto& value : line.figure.values) add_once(contenders, value.first);
   }
-  const auto make_row = [](Names row, const Names& values, const Names& judgement) {
+  const auto make_row = [&](Names row, const Names& values, const Names& judgement) {
     row.insert(row.end(), values.begin(), values.end());
-    row.insert(row.end(), judgement.begin(), judgement.end());
+    row.insert(row.end(), judgement.begin(), has_targets ? judgement.end() : judgement.begin() + 1);
     return row;
   };
   std::vector<Names> rows{
@@ -148,7 +171,12 @@ void Report::print_table(const std::string& section) const {
 
 void Report::print_tables() {
   Names sections;
-  for (const Line& line : lines_) add_once(sections, line.figure.section);
+  bool has_jobs = false;
+  for (const Line& line : lines_) {
+    has_jobs |= line.figure.section == kJobs;
+    if (!brief_ && line.figure.section != kJobs) add_once(sections, line.figure.section);
+  }
+  if (has_jobs) sections.emplace_back(kJobs);
   for (const std::string& section : sections) print_table(section);
   std::cout << std::flush;
   lines_.clear();
@@ -156,7 +184,8 @@ void Report::print_tables() {
 
 void Report::print_summary() const {
   if (figures_ == 0) throw UsageError("the options select nothing to measure");
-  std::cout << expand("\nAll results agreed. Targets: {0} met, {1} missed.\n", met_, missed_);
+  const std::string targets = expand(" Targets: {0} met, {1} missed.", met_, missed_);
+  std::cout << "\nAll results agreed." << (brief_ ? "" : targets) << '\n';
 }
 
 }  // namespace bench

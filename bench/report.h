@@ -12,6 +12,9 @@ namespace bench {
 
 using Target = std::optional<double>;
 
+// The section of the headline figures.
+inline constexpr const char* kJobs = "Users' jobs";
+
 struct Figure {
   // The table that shows it.
   std::string section;
@@ -25,8 +28,8 @@ struct Figure {
 // Each comparison sets the value named `subject` against the smallest of those named in `peers`.
 class Report {
  public:
-  // Appends to the TSV file, if one is named.
-  explicit Report(const std::string& tsv_path);
+  // Appends to the TSV file, if one is named. A brief report prints only the section kJobs.
+  Report(const std::string& tsv_path, bool brief);
 
   // The peer's value over the subject's must reach the target.
   void speedup(const Figure& figure, const std::string& subject, const Names& peers, Target least);
@@ -35,6 +38,9 @@ class Report {
   // The subject's value itself is judged.
   void at_least(const Figure& figure, const std::string& subject, Target least);
   void at_most(const Figure& figure, const std::string& subject, Target most);
+
+  // Adds the first unprinted speedup of this `work` to the section kJobs, with its best peer.
+  void show_as_job(const std::string& work, const std::string& job);
 
   // Prints the figures added since the last call.
   void print_tables();
@@ -59,6 +65,7 @@ class Report {
   void write_tsv(const Line& line);
   void print_table(const std::string& section) const;
 
+  bool brief_;
   std::ofstream tsv_;
   std::vector<Line> lines_;
   int figures_ = 0;
@@ -66,6 +73,8 @@ class Report {
   int missed_ = 0;
 };
 
+// Both write to stderr. A brief report silences the second.
+void announce(const std::string& message);
 void progress(const std::string& message);
 
 }  // namespace bench
