@@ -12,12 +12,14 @@ struct Suite {
   Cases (*cases)();
 };
 
-constexpr Suite kSuites[] = {
-    {"index", index_cases},     {"load", load_cases},      {"writes", writes_cases},
-    {"move", move_cases},       {"join", join_cases},      {"plans", plans_cases},
-    {"forms", forms_cases},     {"exact", exact_cases},    {"types", types_cases},
-    {"columns", columns_cases}, {"shore", shore_cases},    {"upkeep", upkeep_cases},
-    {"batch", batch_cases},     {"nearest", nearest_cases}};
+constexpr Suite kSuites[] = {{"jobs", jobs_cases},       {"statements", statements_cases},
+                             {"index", index_cases},     {"load", load_cases},
+                             {"batch", batch_cases},     {"writes", writes_cases},
+                             {"move", move_cases},       {"join", join_cases},
+                             {"plans", plans_cases},     {"forms", forms_cases},
+                             {"nearest", nearest_cases}, {"exact", exact_cases},
+                             {"columns", columns_cases}, {"types", types_cases},
+                             {"upkeep", upkeep_cases},   {"shore", shore_cases}};
 
 void print_help() {
   std::cout << "Suites and their cases:\n";
@@ -59,6 +61,7 @@ void run(const Options& options) {
     try {
       for (const Case& one : cases_of(suite)) {
         if (!options.cases.includes(one.name)) continue;
+        if (options.brief) announce(one.description);
         session.clear_work();
         one.run(session);
       }

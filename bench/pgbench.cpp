@@ -69,7 +69,8 @@ std::string window_query(const Dataset& data, const std::string& point) {
                 reach);
 }
 
-Values time_scripts(Session& session, const Names& scripts, long transactions, const std::string& protocol) {
+Values time_scripts(Session& session, const Names& scripts, long transactions,
+                    const std::string& protocol) {
   const ScratchFolder folder;
   Names command{"pgbench",
                 "--no-vacuum",

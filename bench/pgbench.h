@@ -14,7 +14,8 @@ std::string window_query(const Dataset& data, const std::string& point);
 
 // Has each client run so many transactions, each of one of the scripts, in pgbench's `protocol`.
 // Metrics: "µs each", and "longest" in microseconds.
-Values time_scripts(Session& session, const Names& scripts, long transactions, const std::string& protocol);
+Values time_scripts(Session& session, const Names& scripts, long transactions,
+                    const std::string& protocol);
 
 // The same for prepared statements that write, after filling work.live with the uniform points and
 // indexing it.

@@ -26,7 +26,10 @@ std::string ensure_database(const std::string& host) {
 }  // namespace
 
 Session::Session(const Options& chosen)
-    : options(chosen), conninfo(ensure_database(chosen.host)), db(conninfo), report(chosen.tsv, chosen.brief) {
+    : options(chosen),
+      conninfo(ensure_database(chosen.host)),
+      db(conninfo),
+      report(chosen.tsv, chosen.brief) {
   db.run(R"(
     DROP EXTENSION IF EXISTS rtreebulk CASCADE;
     CREATE EXTENSION IF NOT EXISTS postgis;

@@ -18,11 +18,14 @@ void report(Session& session, const std::string& job, const Dataset& data, const
                          tested_method(session.options).name, {"GiST"}, {});
 }
 
-Dataset rivers(Session& session) { return dataset(session, "rivers", session.options.rows(kAllRivers)); }
+Dataset rivers(Session& session) {
+  return dataset(session, "rivers", session.options.rows(kAllRivers));
+}
 
 void measure_build(Session& session) {
   const Dataset data = rivers(session);
-  report(session, "CREATE INDEX", data, "s", race_builds(session, data, methods_of(session)).medians("seconds"));
+  report(session, "CREATE INDEX", data, "s",
+         race_builds(session, data, methods_of(session)).medians("seconds"));
 }
 
 void measure_load(Session& session) {
@@ -41,7 +44,8 @@ void measure_probes(Session& session) {
 }
 
 // Runs the case of that name from another suite. Its figure for `work` stands for the job.
-Case borrowed(const Cases& suite, const std::string& name, const std::string& work, const std::string& job) {
+Case borrowed(const Cases& suite, const std::string& name, const std::string& work,
+              const std::string& job) {
   const auto found = std::ranges::find(suite, name, &Case::name);
   if (found == suite.end()) throw std::logic_error("there is no case " + name);
   return {name, job, [=, run = found->run](Session& session) {

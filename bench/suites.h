@@ -17,6 +17,8 @@ struct Case {
 
 using Cases = std::vector<Case>;
 
+Cases jobs_cases();
+Cases statements_cases();
 Cases index_cases();
 Cases load_cases();
 Cases endurance_cases();

@@ -1,10 +1,11 @@
--- The planner estimates a column with our index as it does one without, however the statistics change.
+-- The planner estimates a column with our index as it does one with GiST, however the statistics change.
 \i test/sql/oracle.sql
 
 -- ANALYZE reads all rows of so small a table, so equal tables get equal statistics.
 CREATE TABLE plain WITH (autovacuum_enabled = off) AS
 SELECT a_point(i % 3000) AS geom FROM generate_series(1, 5000) i;
 CREATE TABLE indexed WITH (autovacuum_enabled = off) AS TABLE plain;
+CREATE INDEX ON plain USING gist (geom);
 CREATE INDEX ON indexed USING rtreebulk (geom);
 
 CREATE FUNCTION estimates(tbl text) RETURNS int[]
