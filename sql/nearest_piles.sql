@@ -1,16 +1,13 @@
 -- The nearest rows beside many equal ones.
 \i test/sql/oracle.sql
 
+CREATE FUNCTION buffers_of(query text) RETURNS int SET enable_seqscan = off
+RETURN (SELECT max((node->'Shared Hit Blocks')::int + (node->'Shared Read Blocks')::int)
+        FROM plan_nodes(query, true) node);
+
 -- The verdict, and whether the scan took only a few buffers.
-CREATE FUNCTION cheaply(idx regclass, query text) RETURNS text LANGUAGE plpgsql
-SET enable_seqscan = off AS $$
-DECLARE
-  found text := order_verdict(idx, query);
-BEGIN
-  RETURN found || (SELECT CASE WHEN max((node->'Shared Hit Blocks')::int + (node->'Shared Read Blocks')::int) <= 12
-                               THEN ', few buffers' ELSE ', many buffers' END
-                   FROM plan_nodes(query, true) node);
-END $$;
+CREATE FUNCTION cheaply(idx regclass, query text) RETURNS text
+RETURN order_verdict(idx, query) || CASE WHEN buffers_of(query) <= 12 THEN ', few buffers' ELSE ', many buffers' END;
 
 -- Piles of points at a corner and in a clearing, and of polygons and inexact points outside.
 CREATE TABLE t AS
@@ -27,6 +24,14 @@ SELECT distance, cheaply('piled_idx', format('SELECT %s FROM piled ORDER BY 1 LI
 FROM unnest(ARRAY['geom <-> ST_Point(-9, -8)', 'geom <-> ST_Point(-9.1, -11.3)', 'geom <-> ST_Point(-8, -8)',
                   'geom <-> ST_Point(513.7, 511.1)', 'geom <-> ST_Point(2005, 5)',
                   'geom <#> ST_Point(2020.3, 17.7)', 'geom <#> ST_MakeEnvelope(-9, 2003, -7, 2004)']) distance;
+
+-- A pile that floats cannot place is read whole, in fewer buffers than GiST takes.
+CREATE TABLE twin AS TABLE piled;
+CREATE INDEX twin_idx ON twin USING gist (geom);
+ANALYZE twin;
+\set inexact 'SELECT geom <-> ST_Point(-1, 2000) FROM %s ORDER BY 1 LIMIT 3'
+SELECT order_verdict('piled_idx', format(:'inexact', 'piled')), uses('twin_idx', format(:'inexact', 'twin')),
+       buffers_of(format(:'inexact', 'piled')) < buffers_of(format(:'inexact', 'twin'));
 
 -- Through all piles in turn.
 SELECT distance, order_verdict('piled_idx', format('SELECT %s FROM piled ORDER BY 1', distance))

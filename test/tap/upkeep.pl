@@ -2,6 +2,7 @@
 use strict;
 use warnings;
 
+use RtreeBulk::IndexFile;
 use RtreeBulk::Node;
 use Test::More;
 use Time::HiRes qw(clock_gettime CLOCK_MONOTONIC);
@@ -74,7 +75,7 @@ sub count_across {
     return $rows . ($blocks > 2 ? ', from the table' : ', from the index');
 }
 
-# The last rows share no page with the first, which the open scan could keep pinned.
+# The dead rows are on other pages than the first, which the open scan may keep pinned.
 create('counted', 6000);
 my $rows = 6000;
 for my $server ($node, $standby) {
@@ -106,8 +107,30 @@ for my $server ($node, $standby) {
 }
 $standby->stop;
 
+# A primary of release 1.0.0 leaves the count of VACUUM's passes at zero.
+$standby = $node->launch_standby('older', ignore_checksum_failure => 'on', client_min_messages => 'error');
+my $path = $standby->file_of('counted_index');
+$standby->stop;
+my $file = RtreeBulk::IndexFile->new($path);
+$file->page(0, stamp => 0);
+$file->save;
+$standby->start;
+is(count_across($standby, 'SELECT'), "$rows, from the table", 'a standby does not trust that count');
+$standby->stop;
+
+# Steps are at their shortest, and emptying the buffers is broken off, whenever the writer waits.
+$node->sql("SELECT pg_drop_replication_slot('standby'), pg_drop_replication_slot('older')");
+create('busy', 60_000);
+my $writer = $node->session;
+$node->sql('DELETE FROM busy WHERE n % 5 = 0');
+$writer->begin(join ';',
+    ('INSERT INTO busy SELECT n, ST_Point(n * 41 % 1009, n * 59 % 997) FROM generate_series(1, 3000) n') x 20);
+$node->sql('SET deadlock_timeout = 1; VACUUM (INDEX_CLEANUP on) busy; VACUUM busy');
+is($writer->finish->{state}, '', 'a writer works beside a VACUUM that gives way');
+is($node->sql("SELECT entries, rtree_check('busy_index', true) FROM rtree_stats('busy_index')"),
+    (48_000 + 60_000) . '|', 'which removes exactly the dead entries');
+
 $node->sql(<<~'SQL');
-    SELECT pg_drop_replication_slot('standby');
     CREATE EXTENSION pg_buffercache;
     CREATE UNLOGGED TABLE large AS SELECT n, ST_Point(n % 331, n / 331) AS geom FROM generate_series(1, 60000) n;
     CREATE INDEX large_index ON large USING rtreebulk (geom) WITH (fillfactor = 10);

@@ -54,6 +54,7 @@ void with_tree(const IndexVacuumInfo* info, Work&& work) {
       BufferStore store(index, info->strategy);
       Tree<D> tree(store, limits_of<D>(index, kilobytes(maintenance_work_mem) / 4));
       work(store, tree);
+      pause();  // For the last step.
     });
   });
 }
@@ -84,6 +85,10 @@ IndexBulkDeleteResult* clean_up_after_vacuum(IndexVacuumInfo* info, IndexBulkDel
     stats->estimated_count = true;
   }
   with_tree(info, [&](BufferStore& store, auto& tree) {
+    // An index of release 1.0.0 begins to count, so that standbys can rely on that.
+    if (vacuums_of(LockedPage(store, kMetaBlock, Access::kShared).bytes()) == 0) {
+      store.count_vacuum();
+    }
     flush_unless_in_the_way(store, tree);
     const SweepResult swept = sweep(tree, pause);
     stats->num_pages = swept.blocks;

@@ -237,7 +237,7 @@ bool BufferStore::may_skip_dead() const {
 
 void BufferStore::count_vacuum() {
   const LockedPage metapage(*this, kMetaBlock, Access::kExclusive);
-  const uint32_t vacuums = vacuums_of(metapage.bytes()) + 1;
+  const uint32_t vacuums = std::max(1U, vacuums_of(metapage.bytes()) + 1);
   call_server([&] {
     GenericXLogState* record = GenericXLogStart(index_);
     Page page = GenericXLogRegisterBuffer(record, metapage.handle().id, 0);
@@ -269,7 +269,8 @@ void BufferStore::check_interrupts() {
   if (INTERRUPTS_PENDING_CONDITION()) call_server([] { CHECK_FOR_INTERRUPTS(); });
 }
 
-void BufferStore::create_metapage(ForkNumber fork, const PageImage& image) {
+void BufferStore::create_metapage(ForkNumber fork, PageImage image) {
+  image.set_stamp(1);  // See VacuumInterlock::vouch().
   call_server(
       [&] { write_whole(extend(fork), image, fork == INIT_FORKNUM || RelationNeedsWAL(index_)); });
 }

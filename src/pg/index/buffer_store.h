@@ -45,7 +45,7 @@ class BufferStore final : public PageStore {
   void count_vacuum();
 
   // Writes block 0 of an empty fork. The init fork is logged even though its index is not.
-  void create_metapage(ForkNumber fork, const PageImage& image);
+  void create_metapage(ForkNumber fork, PageImage image);
 
  private:
   bool exists(BlockNumber block);

@@ -39,6 +39,8 @@ size_t VacuumInterlock::vouch(uint32_t vacuums, Snapshot snapshot, std::span<con
                               std::vector<uint8_t>& visible) {
   visible.assign(tids.size(), 0);
   if (has_outdated(vacuums) || !IsMVCCSnapshot(snapshot)) return 0;
+  // The primary may still run release 1.0.0, which leaves the count at zero.
+  if (vacuums == 0 && snapshot->takenDuringRecovery) return 0;
   const size_t count = call_server([&] { return read_map(tids, visible.data()); });
   if (count == 0) return 0;
   // Taking the lock orders this read after those of the map.
