@@ -60,15 +60,19 @@ for (
         'SELECT s.id, z.id FROM sightings s JOIN zones z ON ST_Intersects(z.geom, s.geom)'
     ],
     [
+        'polygon' => qr/RtreeExact/,
+        "SELECT id FROM sightings WHERE ST_Intersects(geom, ST_Buffer($spot, 5))"
+    ],
+    [
         'outer join' => qr/Rtree/,
         'SELECT s.id, z.id FROM sightings s LEFT JOIN zones z ON ST_Contains(z.geom, s.geom)'
     ],
     [
-        'nearest zone of every row' => qr/zones_geom/,
+        'nearest zone of every row' => qr/RtreeProbe/,
         'SELECT d.id, n.* FROM depots d, LATERAL (SELECT z.geom <-> d.geom FROM zones z ORDER BY 1 LIMIT 1) n'
     ],
     [
-        'count for every row' => qr/zones_geom/,
+        'count for every row' => qr/RtreeProbe/,
         'SELECT id, (SELECT count(*) FROM zones z WHERE ST_DWithin(z.geom, d.geom, 1)) FROM depots d'
     ],
     [
@@ -89,6 +93,12 @@ for (
     ok(join(',', sort split /\n/, $session->sql($query)) eq join(',', sort split /\n/, $expected),
         "$name: they are those of one server with GiST");
 }
+my $update = 'UPDATE sightings s SET id = -z.id FROM zones z WHERE ST_Intersects(z.geom, s.geom)';
+my $updated = "$update; SELECT count(*), sum(id) FROM sightings; ROLLBACK";
+like($session->sql("EXPLAIN $update"), qr/RtreeJoin/, "update by a join: the workers' plan");
+is( $session->sql("BEGIN; $updated"),
+    $session->sql("BEGIN; SET LOCAL search_path = oracle, public; $updated"),
+    'update by a join: the same rows change');
 is( $session->attempt('SELECT FROM sightings s JOIN depots d ON ST_DWithin(s.geom, d.geom, 1)')->{state},
     '0A000', 'Citus refuses other joins');
 

@@ -149,6 +149,8 @@ SQL
 my $join = 'SELECT t.id FROM probes p JOIN t ON t.geom && p.geom';
 my @joined = (writes => [qw(point batch)], same_as => "SELECT id FROM t WHERE geom && $here");
 test_query($join, plan => qr/RtreeJoin/, @joined);
+test_query('SELECT n.* FROM probes p, LATERAL (SELECT t.geom <-> p.geom FROM t ORDER BY 1 LIMIT 1) n',
+    plan => qr/RtreeProbe/, @joined);
 test_query(q{SELECT * FROM rtree_join('probes_idx', 't_idx')},   plan => qr/Function/, @joined);
 test_query(qq{SELECT * FROM rtree_search('t_idx', ARRAY[$here])}, plan => qr/Function/, @joined);
 
