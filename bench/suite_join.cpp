@@ -137,7 +137,7 @@ void measure_intersects(Session& session, const Dataset& segments) {
       session, valid.table,
       expand("SELECT * FROM {0} WHERE ST_IsValidReason(geom) = 'Valid Geometry'", segments.table));
   measure(session,
-          {"ST_Intersects", valid, valid, pairs_where("ST_Intersects(a.geom, b.geom)"), 8});
+          {"ST_Intersects", valid, valid, pairs_where("ST_Intersects(a.geom, b.geom)"), 25});
 }
 
 void measure_dwithin(Session& session, const Dataset& segments) {

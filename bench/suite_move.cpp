@@ -190,7 +190,7 @@ Cases move_cases() {
       DELETE FROM source s WHERE EXISTS (SELECT FROM target t WHERE ST_Intersects(s.geom, t.geom))
       RETURNING *)
     INSERT INTO target SELECT * FROM moved)",
-                          true, 15};
+                          true, 50};
   const Names layouts{"disjoint", "overlapping", "interleaved"};
   const Names ratios{"1:100", "1:1", "10:1"};
   return {

@@ -54,12 +54,23 @@ SELECT boxes > kernel, postgis, fetched < :candidates * 0.3 FROM deciders('SELEC
 DELETE FROM spots WHERE id BETWEEN 1000 AND 3000 AND id % 2 = 0;
 SELECT verdict('spots_geom', 'SELECT count(*) ' || :'in_land');
 
+-- A sequential scan gets the kernel too.
+SET random_page_cost = 1e5;
+\set in_all 'SELECT id FROM spots WHERE ST_Within(geom, ST_Buffer(ST_Point(500, 500, 3857), 650))'
+SELECT compare(rows_of_all_pairs(:'in_all'), rows_of(:'in_all')),
+       string_agg(coalesce(node->>'Custom Plan Provider', node->>'Node Type'), ', ')
+FROM plan_nodes(:'in_all') node;
+RESET random_page_cost;
+
 -- The scan stands for its table in a cursor, and follows its parameters.
 SET enable_seqscan = off;
 BEGIN;
 DECLARE inside CURSOR FOR SELECT id :in_land;
 FETCH inside \gset
 DELETE FROM spots WHERE CURRENT OF inside RETURNING id = :id;
+SELECT count(*) AS expected :in_land \gset
+WITH changed AS (UPDATE spots s SET (id, geom) = (SELECT -s.id, s.geom) WHERE ST_Contains(:land, geom) RETURNING -id AS id)
+SELECT count(*) = :expected AND min(id) > 0 FROM changed;
 ROLLBACK;
 SET plan_cache_mode = force_generic_plan;
 PREPARE near(geometry, float8) AS SELECT id FROM lands WHERE ST_DWithin(geom, $1, $2) ORDER BY id;

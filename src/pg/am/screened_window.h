@@ -12,6 +12,10 @@
 #include "rtreebulk/base/sorter.h"
 #include "rtreebulk/search/window_scan.h"
 
+extern "C" {
+#include "pgstat.h"
+}
+
 namespace rtreebulk::pg {
 
 // Its functions throw C++ exceptions.
@@ -66,6 +70,7 @@ class ScreenedWindow {
     VacuumInterlock interlock(screen_->table(), reader_.store());
     const size_t vouched = interlock.vouch(vacuums, scan_->xs_snapshot, matches_, visible_);
     interlock.release();
+    pgstat_count_index_tuples(scan_->indexRelation, static_cast<int64>(vouched));
     if (!screen_->wants_values()) {
       screen_->add_counted(vouched);
     } else if constexpr (D == kWide) {

@@ -19,7 +19,7 @@ ScanScreen::~ScanScreen() {
 }
 
 ScanScreen* ScanScreen::of(const ScanKeyData* keys) {
-  ScanScreen* screen = first_screen;
+  ScanScreen* screen = keys != nullptr ? first_screen : nullptr;
   while (screen != nullptr && screen->keys_ != keys) screen = screen->next_;
   return screen != nullptr && screen->operand_ != nullptr ? screen : nullptr;
 }

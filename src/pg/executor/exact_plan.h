@@ -1,6 +1,6 @@
 // What the planner hands to the executor for a scan whose spatial predicate the kernel decides.
 //
-// The node stands above the server's own index scan or bitmap scan of the table, and takes over the
+// The node stands above the server's own scan of the table, and takes over the
 // end of its filter: the predicate, and any clauses that come after it. It reads the child's row as
 // it lies in the table, so to its expressions, and to WHERE CURRENT OF, it is a scan of that table.
 #pragma once

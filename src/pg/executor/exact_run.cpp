@@ -11,7 +11,7 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
-// The keys of a scan of the index that every row of the node comes through.
+// The keys of a scan of the index that every row of the node comes through, or null.
 const ScanKeyData* keys_for(Oid index, const PlanState* node) {
   if (IsA(node, IndexScanState)) {
     return reinterpret_cast<const IndexScanState*>(node)->iss_ScanKeys;

@@ -1,4 +1,4 @@
-// Puts the kernel above the index scans and bitmap scans that a spatial predicate guides.
+// Puts the kernel above the scans of a table that test its indexed value by a spatial predicate.
 //
 // Each such path is wrapped where it stands, at its own cost, so no choice of the planner changes.
 #include "pg/executor/exact_plan.h"
@@ -49,8 +49,39 @@ bool is_like(PlannerInfo* root, const RelOptInfo* rel, Node* clause, const FuncE
   return true;
 }
 
-// What a wrapper of the path keeps: the plan, and the clause.
+// What a wrapper keeps of a clause on the index's value: the plan, and the clause. NIL if the
+// kernel has no say in it.
+List* exact_test_of(PlannerInfo* root, Expr* clause, IndexOptInfo* index) {
+  if (!IsA(clause, FuncExpr) || !is_rtreebulk(index) || index->hypothetical) return NIL;
+  const auto* call = reinterpret_cast<FuncExpr*>(clause);
+  const Place place = place_of(index);
+  const bool geography = place.flavor == Flavor::kGeography;
+  const PredicateKind* kind = kind_of(clause, index);
+  if (kind == nullptr || !relationship_of(*kind, geography)) return NIL;
+  for (const int key : {0, 1}) {
+    if (match_index_to_operand(static_cast<Node*>(list_nth(call->args, key)), place.column,
+                               index) &&
+        is_like(root, index->rel, reinterpret_cast<Node*>(clause), call, key)) {
+      const ExactPlan plan{kind, index->indexoid, geography, key == 0, false, false};
+      return list_make2(plan.stored(), clause);
+    }
+  }
+  return NIL;
+}
+
+// The planner reads the whole table if the shape's box holds most of it.
+List* exact_test_beside_index(PlannerInfo* root, const RelOptInfo* rel) {
+  if (!enable_indexscan && !enable_bitmapscan) return NIL;
+  for (const RestrictInfo* filter : Each<RestrictInfo>(rel->baserestrictinfo)) {
+    for (IndexOptInfo* index : Each<IndexOptInfo>(rel->indexlist)) {
+      if (List* found = exact_test_of(root, filter->clause, index)) return found;
+    }
+  }
+  return NIL;
+}
+
 List* exact_test_in(PlannerInfo* root, Path* path) {
+  if (path->pathtype == T_SeqScan) return exact_test_beside_index(root, path->parent);
   if (IsA(path, BitmapHeapPath)) {
     return exact_test_in(root, reinterpret_cast<BitmapHeapPath*>(path)->bitmapqual);
   }
@@ -61,22 +92,8 @@ List* exact_test_in(PlannerInfo* root, Path* path) {
   }
   if (!IsA(path, IndexPath)) return NIL;
   const auto* scan = reinterpret_cast<IndexPath*>(path);
-  IndexOptInfo* index = scan->indexinfo;
-  if (!is_rtreebulk(index) || index->hypothetical) return NIL;
-  const Place place = place_of(index);
-  const bool geography = place.flavor == Flavor::kGeography;
   for (const IndexClause* guide : Each<IndexClause>(scan->indexclauses)) {
-    Expr* clause = guide->rinfo->clause;
-    if (guide->indexcol != place.column || !guide->lossy || !IsA(clause, FuncExpr)) continue;
-    const PredicateKind* kind = kind_of(clause, index);
-    if (kind == nullptr || !relationship_of(*kind, geography)) continue;
-    const auto* call = reinterpret_cast<FuncExpr*>(clause);
-    const bool row_is_first =
-        match_index_to_operand(static_cast<Node*>(linitial(call->args)), place.column, index);
-    if (is_like(root, index->rel, reinterpret_cast<Node*>(clause), call, row_is_first ? 0 : 1)) {
-      const ExactPlan plan{kind, index->indexoid, geography, row_is_first, false, false};
-      return list_make2(plan.stored(), clause);
-    }
+    if (List* found = exact_test_of(root, guide->rinfo->clause, scan->indexinfo)) return found;
   }
   return NIL;
 }
@@ -84,7 +101,7 @@ List* exact_test_in(PlannerInfo* root, Path* path) {
 void wrap_paths(PlannerInfo* root, List* paths) {
   for (int i = 0; i < list_length(paths); ++i) {
     auto* child = static_cast<Path*>(list_nth(paths, i));
-    if (child->pathtype != T_IndexScan && child->pathtype != T_BitmapHeapScan) continue;
+    if (child->pathtype == T_IndexOnlyScan) continue;
     List* test = exact_test_in(root, child);
     if (test == NIL) continue;
     CustomPath* path = makeNode(CustomPath);
