@@ -23,6 +23,11 @@ CREATE INDEX places_2d ON places USING rtreebulk (geom rtreebulk_geometry_ops_2d
 CREATE INDEX early_nd ON early USING rtreebulk (geom gis.gist_geometry_ops_nd);
 CREATE INDEX early_geog ON early USING rtreebulk (geog);
 CREATE INDEX early_shifted ON early USING rtreebulk (ST_Translate(geom, 100, 0)) WHERE id > 10;
+CREATE TYPE size AS ENUM ('small', 'large');
+CREATE FUNCTION size_of(id integer) RETURNS size IMMUTABLE
+  RETURN CASE WHEN id % 9 = 0 THEN size 'large' ELSE size 'small' END;
+ALTER TYPE size ADD VALUE 'medium' BEFORE 'large';
+CREATE INDEX early_keys ON early USING rtreebulk (size_of(id), ((id % 5)::text), geom, id);
 CREATE TABLE on_gist AS SELECT ST_MakePoint(15, 15) AS geom;
 CREATE INDEX on_gist_geom ON on_gist USING gist (geom);
 CREATE UNLOGGED TABLE plots (geom geometry, CONSTRAINT apart EXCLUDE USING rtreebulk (geom WITH &&));
@@ -45,6 +50,7 @@ my %queries = (
     early_geom_idx => "gis.ST_Intersects(geom, $window)",
     early_nd       => 'geom OPERATOR(gis.&&&) gis.ST_Expand(gis.ST_MakePoint(9, 9, 3), 4)',
     early_geog     => 'gis.ST_DWithin(geog, gis.ST_MakePoint(9, 9)::gis.geography, 300000)',
+    early_keys     => "public.size_of(id) > 'medium' AND (id % 5)::text = '3' AND id > 99::int8",
     early_shifted  => 'id > 10 AND gis.ST_Translate(geom, 100, 0) OPERATOR(gis.&&) '
       . "gis.ST_Translate($window, 100, 0)",
 );

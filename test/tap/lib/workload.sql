@@ -21,6 +21,7 @@ ALTER TABLE south SET (vacuum_truncate = off);
 CREATE INDEX north_2d ON north USING rtreebulk (geom) WITH (fillfactor = 10);
 CREATE INDEX north_nd ON north USING rtreebulk (geom rtreebulk_geometry_ops_nd)
     WITH (insert_strategy = buffer);
+CREATE INDEX north_keys ON north USING rtreebulk (batch, geom, n) WITH (fillfactor = 20);
 CREATE INDEX south_2d ON south USING rtreebulk (geom)
     WITH (fillfactor = 10, insert_strategy = graft, build = tgs);
 CREATE INDEX south_globe ON south USING rtreebulk ((geom::geography))
@@ -92,6 +93,7 @@ CREATE FUNCTION check_windows(area geometry, sleep_every int) RETURNS bigint LAN
            compare_rows('south', format('ST_Intersects(geom, %L::geometry)', area), sleep_every) +
            compare_rows('south', format('n %% 50 = 0 AND geom::geography && %L::geography', area)) +
            compare_rows('south', 'geom IS NULL') +
+           compare_rows('north', 'n BETWEEN 100 AND 300', sleep_every) +
            compare_rows('feed', format('geom && %L::geometry', area), sleep_every)
 $$;
 
@@ -99,6 +101,7 @@ CREATE FUNCTION check_nearest(origin geometry, neighbours int, sleep_every int) 
 LANGUAGE sql AS $$
     SELECT compare_nearest('south', format('geom::geography <-> %L::geography', origin), 20,
                            'n % 50 = 0') +
+           compare_nearest('north', format('geom <-> %L::geometry', origin), 20, 'n = 7') +
            sum(compare_nearest(tab, format('geom <-> %L::geometry', origin), neighbours,
                                sleep_every => sleep_every))
     FROM unnest('{north,south,feed}'::regclass[]) AS tab

@@ -137,7 +137,7 @@ my %OPERATIONS = (
         return $self->_write(0, "SELECT rows_moved FROM rtree_migrate($indexes, $rows)");
     },
     build => sub {
-        my $index = _pick(qw(north_2d north_nd south_2d));
+        my $index = _pick(qw(north_2d north_nd north_keys south_2d));
         return { sql => "SET max_parallel_maintenance_workers = ${\ _pick(0, 1)}" },
           { sql => "REINDEX INDEX ${\ _pick('', 'CONCURRENTLY')} $index" };
     },
