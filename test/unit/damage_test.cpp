@@ -214,7 +214,7 @@ void join_with_itself(TreeReader<D>& outer) {
   inner.refresh();
   const std::unique_ptr<BatchSearch> search = BatchSearch::of(inner);
   JoinWalk<D> walk(outer, *search);
-  walk.start({.axes = D}, Unpaired::kSkip);
+  walk.start({.axes = std::min(D, kPlaceAxes)}, Unpaired::kSkip);
   WindowBatch batch;
   std::vector<Tid> tids;
   for (int batches = 0; batches < 4 && walk.next(batch, tids, 20); ++batches) {
@@ -314,6 +314,10 @@ PROPERTY(Fuzz, OperationsOnADamagedIndexEndOrRefuse, 12, 200) {
       REQUIRE(model.store.locks_held == 0 && !model.store.writer_locked);
     }
   }
+}
+
+TEST(Fuzz, OperationsOnADamagedWideIndexEndOrRefuse) {
+  for_all("a wide tree", 12, 200, FuzzOperationsOnADamagedIndexEndOrRefuse<kWide>);
 }
 
 }  // namespace

@@ -35,7 +35,7 @@ class BoxSource {
     double& home = places_[0][d];
     switch (shape_) {
       case Shape::kMissingAxes:
-        if (D == 4 && d >= 2 && cluster_ % d == 0) return {-kInfinity, kInfinity};
+        if (D >= 4 && d >= 2 && cluster_ % d == 0) return {-kInfinity, kInfinity};
         [[fallthrough]];
       case Shape::kUniform:
         return from(anywhere, 10);
@@ -109,6 +109,13 @@ std::vector<Entry<D>> draw_entries(Random& random, Shape shape, size_t count, ui
   for (Entry<D>& entry : entries) {
     entry.box = source.next();
     entry.tid = tid_of_row(first_row++);
+    if constexpr (D == kWide) {
+      // A few bytes that vary, among others that all entries share.
+      entry.cargo.fill(static_cast<std::byte>(shape));
+      for (size_t at = count % 7; at < kCargoBytes; at += 1 + count % 11) {
+        entry.cargo[at] = static_cast<std::byte>(random.bits());
+      }
+    }
   }
   return entries;
 }
@@ -162,6 +169,9 @@ PackOptions draw_pack_options(Random& random) {
 template <int D>
 bool same_entries(std::span<const Entry<D>> a, std::span<const Entry<D>> b) {
   return std::ranges::equal(by_tid(a), by_tid(b), [](const Entry<D>& x, const Entry<D>& y) {
+    if constexpr (D == kWide) {
+      if (x.cargo != y.cargo) return false;
+    }
     return x.tid == y.tid && x.box == y.box;
   });
 }

@@ -55,10 +55,12 @@ size_t check_window(WindowScan<D>& scan, const Shelves<D>& rows, Random& random)
   }
   size_t hits = 0;
   for (const Shelf shelf : kShelves) {
+    Filter<D> filter = query.filter;
+    if (shelf != Shelf::kRegular)
+      std::fill_n(filter.axes.begin(), std::min(D, kPlaceAxes), AxisFilter{});
     std::vector<Entry<D>> expected;
     for (const Entry<D>& entry : rows[number(shelf)]) {
-      const bool passes = shelf != Shelf::kRegular || query.filter.passes(entry.box);
-      if (passes && query.shelves.has(shelf)) expected.push_back(entry);
+      if (filter.passes(entry.box) && query.shelves.has(shelf)) expected.push_back(entry);
     }
     REQUIRE(same_entries<D>(found[number(shelf)], expected));
     hits += expected.size();
@@ -126,7 +128,11 @@ typename Model<D>::Entries Model<D>::draw(Random& random, Shape shape, size_t co
   Entries entries = draw_entries<D>(random, shape, count, next_row);
   next_row += count;
   if (shelf != Shelf::kRegular) {
-    for (Entry<D>& entry : entries) entry = boxless_entry<D>(entry.tid);
+    for (Entry<D>& entry : entries) {
+      const Box<D> box = boxless_entry<D>(entry.tid).box;
+      std::copy_n(box.lo.begin(), std::min(D, kPlaceAxes), entry.box.lo.begin());
+      std::copy_n(box.hi.begin(), std::min(D, kPlaceAxes), entry.box.hi.begin());
+    }
   }
   return entries;
 }
