@@ -102,4 +102,18 @@ void Rows::set_key(uint32_t row, Datum value, bool isnull) {
   key_bytes_ += size;
 }
 
+// Its memory counts from now on.
+void Rows::set_packed_key(uint32_t row, Datum value, bool isnull) {
+  if (isnull || !VARATT_IS_COMPRESSED(DatumGetPointer(value))) return set_key(row, value, isnull);
+  keys_[row] = copy(row, value, {-1, false});
+  used_ += toast_raw_datum_size(value);
+}
+
+void Rows::unpack_key(uint32_t row) {
+  const Datum packed = keys_[row];
+  if (packed == 0 || !VARATT_IS_COMPRESSED(DatumGetPointer(packed))) return;
+  used_ -= toast_raw_datum_size(packed);
+  set_key(row, packed, false);
+}
+
 }  // namespace rtreebulk::pg

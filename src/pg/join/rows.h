@@ -72,6 +72,9 @@ class Rows {
     bulks_[row] = 0;
     ++held_;
   }
+  // As set_key(), but a compressed value stays so until unpack_key(), in case the row is rejected.
+  void set_packed_key(uint32_t row, Datum value, bool isnull);
+  void unpack_key(uint32_t row);
   void set(uint32_t row, size_t column, Datum value, bool isnull) {
     const ColumnType type = types_[column];
     values_[row * width() + column] = isnull || type.by_value ? value : copy(row, value, type);

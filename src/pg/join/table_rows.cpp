@@ -145,7 +145,13 @@ void TableRows::fetch_lot() {
   // Coming back to a page that is in the buffer pool costs less than a large batch does.
   constexpr size_t kDenseRowsPerPage = 16;
   scattered_ = next_ - first < static_cast<size_t>(misses() - misses_before) * kDenseRowsPerPage;
-  if (source_->screen) source_->screen(*this, {lot_.data(), lot_size_}, with_keys_);
+  if (!source_->screen) return;
+  const std::span<const uint32_t> lot(lot_.data(), lot_size_);
+  source_->screen(*this, lot, with_keys_);
+  if (!with_keys_ || source_->key_column == 0) return;
+  for (const uint32_t row : lot) {
+    if (is_held(row)) unpack_key(row);
+  }
 }
 
 // Most of the time goes into cache misses, which overlap if several pages' item pointers and then
@@ -243,7 +249,7 @@ void TableRows::keep(uint32_t row, HeapTuple tuple) {
   }
   if (with_keys_ && source_->key_column != 0) {
     const Datum value = read(source_->key_column);
-    set_key(row, value, isnull);
+    source_->screen ? set_packed_key(row, value, isnull) : set_key(row, value, isnull);
   }
 }
 

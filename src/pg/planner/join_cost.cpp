@@ -64,6 +64,17 @@ Selectivity share_of(PlannerInfo* root, RestrictInfo* info, const JoinPathExtraD
   return known >= 0 ? std::min(known, 1.0) : 1;
 }
 
+// The share of a table's rows that lie in its own windows on the key, which a probe tests as well.
+double share_in_windows(const RelOptInfo* rel, const Expr* key) {
+  double share = 1;
+  for (const RestrictInfo* filter : Each<RestrictInfo>(rel->baserestrictinfo)) {
+    if (filter->norm_selec >= 0 && list_member(arguments_of(filter->clause), key)) {
+      share *= std::min(filter->norm_selec, 1.0);
+    }
+  }
+  return share;
+}
+
 Cost fetching(const IndexedTable& table, double rows) {
   return rows * (kRow * cpu_tuple_cost + table.rel->baserestrictcost.per_tuple);
 }
@@ -179,7 +190,11 @@ void JoinCosts::consider_nested_loops(RelOptInfo* driving, RelOptInfo* probed,
   Path* outer = driving->cheapest_total_path;
   if (outer->param_info != nullptr) return;
   const Bitmapset* given = IS_OTHER_REL(driving) ? driving->top_parent_relids : driving->relids;
-  const double tuples = table != nullptr ? table->tuples : std::max(probed->tuples, probed->rows);
+  const double narrowed = probed == shape_.inner
+                              ? share_in_windows(probed, shape_.spatial.inner_key) * keyed_rows_
+                              : share_in_windows(probed, shape_.spatial.outer_key);
+  const double tuples =
+      std::max(probed->rows, narrowed * (table != nullptr ? table->tuples : probed->tuples));
   const double kept = probed->rows / tuples;
   for (Path* inner : Each<Path>(probed->cheapest_parameterized_paths)) {
     if (!bms_is_subset(PATH_REQ_OUTER(inner), given)) continue;
