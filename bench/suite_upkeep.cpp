@@ -88,7 +88,7 @@ void measure_cold(Session& session) {
     make_cold(db, "TABLE", "cold");
     make_cold(db, "INDEX", index);
     db.run("BEGIN; SET LOCAL effective_io_concurrency = 32");
-    db.run("SET LOCAL max_parallel_workers_per_gather = 0");
+    db.run("SET LOCAL max_parallel_workers_per_gather = 0; SET LOCAL enable_seqscan = off");
     if (method.access_method == "gist") db.run("SET LOCAL enable_indexscan = off");
     hide_other_indexes(session, {index});
     check_plan(session, sql, {index}, false);
