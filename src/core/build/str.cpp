@@ -40,10 +40,13 @@ Slabs choose_slabs(const Box<D>& bounds, unsigned used, size_t parts, const Gaug
   return {axes[0], parts};
 }
 
-// One long box must not decide the shape of the tiles, so only the centres count.
+// One long box must not decide the shape of the tiles, so only the centres count. For the large
+// items of a wide tree a sample will do, unless any of them may lack Z or M.
 template <class Item>
-auto bounds_of_centres(std::span<Item> items) {
-  if constexpr (decltype(Item::box)::kDimensions == kWide) return Gauge<kWide>::centres_of(items);
+auto bounds_of_centres(std::span<Item> items, const GaugeFor<Item>& gauge) {
+  if constexpr (decltype(Item::box)::kDimensions == kWide) {
+    if (gauge.place_has_one_unit()) return Gauge<kWide>::centres_of(items);
+  }
   auto bounds = decltype(Item::box)::none();
   for (const Item& item : items) {
     auto centre = item.box;
@@ -61,7 +64,7 @@ void tile(std::span<Item> items, size_t part_size, unsigned used, Sorter<Item>& 
           const GaugeFor<Item>& gauge) {
   const size_t parts = divide_up(items.size(), part_size);
   if (parts <= 1) return;
-  const Slabs slabs = choose_slabs(bounds_of_centres(items), used, parts, gauge);
+  const Slabs slabs = choose_slabs(bounds_of_centres(items, gauge), used, parts, gauge);
   if (slabs.count == 1) return;
   const size_t slab_size = divide_up(parts, slabs.count) * part_size;
   sorter.permute(items, sorter.order(items, slabs.axis, slab_size));

@@ -142,7 +142,8 @@ List* whole_rows(PlannerInfo* root, RelOptInfo* rel) {
 // of an array, and so may find a row twice.
 bool suffices(const IndexPath* scan) {
   for (const IndexClause* condition : Each<IndexClause>(scan->indexclauses)) {
-    if (IsA(condition->rinfo->clause, ScalarArrayOpExpr)) return false;
+    const auto* searched = static_cast<RestrictInfo*>(linitial(condition->indexquals));
+    if (IsA(searched->clause, ScalarArrayOpExpr)) return false;
   }
   const List* outputs = scan->path.parent->reltarget->exprs;
   return outputs == NIL || (enable_indexonlyscan && returns_all_in(outputs, scan->indexinfo));
