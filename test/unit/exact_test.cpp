@@ -253,6 +253,16 @@ TEST(Exact, AnswersForInvalidPolygonsOnlyWhereAllReadingsAgree) {
   EXPECT_EQ(holds_point({Form::kPolygons, {{twice}}}, {1, 1}), kAsk);
 }
 
+TEST(Exact, PlacesPointsInACollapsedPolygonAndNoMore) {
+  Read flat({Form::kPolygons, {{{{0, 0}, {9, 9}, {0, 0}, {0, 0}}}}});
+  Read point({Form::kPoints, {{{{7, 2}}}}});
+  flat.shape.expect(1000);
+  EXPECT_EQ(relate({kContains}, flat.shape, point.shape), kNo);
+  EXPECT_EQ(relate({kWithin}, flat.shape, point.shape), kAsk);
+  EXPECT_EQ(relate({kContains}, point.shape, flat.shape), kAsk);
+  EXPECT_EQ(relate_to_box({kWithin}, flat.shape, point.shape.box()), kAsk);
+}
+
 TEST(Exact, RefusesWhatOnlyPostgisCanJudge) {
   for (const Figure& figure :
        std::vector<Figure>{{Form::kPoints, {}},

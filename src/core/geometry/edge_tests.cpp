@@ -53,14 +53,37 @@ HWY_INLINE hn::Mask<Doubles> IsAt(Vector x, Vector y, Point point) {
   return hn::And(hn::Eq(x, hn::Set(d, point.x)), hn::Eq(y, hn::Set(d, point.y)));
 }
 
-HWY_INLINE hn::Mask<Doubles> IsModerate(Vector coordinate) {
-  const Doubles d;
+template <class Tag>
+HWY_INLINE hn::Mask<Tag> IsModerate(Tag d, hn::Vec<Tag> coordinate) {
   const auto size = hn::Abs(coordinate);
   return hn::And(hn::Le(size, hn::Set(d, kLargestCoordinate)),
                  hn::Or(hn::Ge(size, hn::Set(d, kSmallestCoordinate)), hn::Eq(size, hn::Zero(d))));
 }
 
+#if HWY_TARGET != HWY_SCALAR
+// A vertex at a time, which needs no gathering and no reduction.
+HWY_INLINE bool BoundFew(const Chain& chain, Rect& box) {
+  const hn::Full128<double> d;
+  auto lo = hn::LoadU(d, chain.first);
+  auto hi = lo;
+  auto moderate = IsModerate(d, lo);
+  for (size_t i = 1; i < chain.vertices; ++i) {
+    const auto vertex = hn::LoadU(d, chain.first + i * chain.stride);
+    moderate = hn::And(moderate, IsModerate(d, vertex));
+    lo = hn::Min(lo, vertex);
+    hi = hn::Max(hi, vertex);
+  }
+  hn::StoreU(lo, d, &box.lo.x);
+  hn::StoreU(hi, d, &box.hi.x);
+  return hn::AllTrue(d, moderate);
+}
+#endif
+
 bool Bound(const Chain& chain, Rect& box) {
+#if HWY_TARGET != HWY_SCALAR
+  constexpr size_t kFewVertices = 24;
+  if (chain.vertices <= kFewVertices) return BoundFew(chain, box);
+#endif
   const Doubles d;
   auto left = hn::Set(d, DBL_MAX);
   auto right = hn::Set(d, -DBL_MAX);
@@ -69,7 +92,7 @@ bool Bound(const Chain& chain, Rect& box) {
   for (size_t i = 0; i < chain.vertices; i += hn::Lanes(d)) {
     Vector x, y;
     Load(chain, i, x, y);
-    if (!hn::AllTrue(d, hn::And(IsModerate(x), IsModerate(y)))) return false;
+    if (!hn::AllTrue(d, hn::And(IsModerate(d, x), IsModerate(d, y)))) return false;
     left = hn::Min(left, x);
     right = hn::Max(right, x);
     bottom = hn::Min(bottom, y);

@@ -109,18 +109,23 @@ Verdict is_near(PreparedShape& a, PreparedShape& b, double distance) {
   return bounds.upper <= distance ? kYes : bounds.lower > distance ? kNo : kAsk;
 }
 
-// GEOS drops or keeps a collapsed path depending on whether the value is prepared. PostGIS's own
-// test of points in polygons does not mind one.
-bool minds_collapse(const PreparedShape& shape, const PreparedShape& other) {
+// GEOS drops or keeps a collapsed path depending on whether the value is prepared, and finds what
+// is left of it within anything. PostGIS's own test of points in polygons does not mind one.
+bool minds_collapse(Relationship relationship, const PreparedShape& shape,
+                    const PreparedShape& other) {
   return shape.has_collapsed_path() &&
-         (shape.form() != Form::kPolygons || other.form() != Form::kPoints);
+         (shape.form() != Form::kPolygons || other.form() != Form::kPoints ||
+          on_inside(relationship) != kYes);
 }
 
 }  // namespace
 
 Verdict relate(const Question& question, PreparedShape& first, PreparedShape& second) {
   const Relationship relationship = question.relationship;
-  if (minds_collapse(first, second) || minds_collapse(second, first)) return kAsk;
+  if (minds_collapse(relationship, first, second) ||
+      minds_collapse(question.mirrored().relationship, second, first)) {
+    return kAsk;
+  }
   if (relationship == kNear) return is_near(first, second, question.distance);
   // From here on, points come second, and otherwise the shape with fewer vertices.
   const auto rank = [](const PreparedShape& shape) {
@@ -149,6 +154,7 @@ Verdict relate(const Question& question, PreparedShape& first, PreparedShape& se
 }
 
 Verdict relate_to_box(const Question& question, const PreparedShape& first, const Rect& box) {
+  if (question.relationship == kWithin && first.has_collapsed_path()) return kAsk;
   const bool has_reach = question.relationship == kNear;
   if (has_reach && !is_ordinary(question.distance)) return kAsk;
   const double reach = has_reach ? question.distance : 0;

@@ -4,6 +4,17 @@
 #include "pg/server/guard.h"
 
 namespace rtreebulk::pg {
+namespace {
+
+// The pairs of a large shape name the other side's rows in no order. The compiler would drop a call
+// that only prefetches.
+[[gnu::always_inline]] inline void prefetch_key(const Rows& rows, uint32_t row) {
+  const char* key = DatumGetPointer(rows.key(row));
+  const size_t last = std::min<size_t>(rows.bulk(row), 192);
+  for (const size_t at : {size_t{0}, last / 3, 2 * last / 3, last}) __builtin_prefetch(key + at);
+}
+
+}  // namespace
 
 Sieve::Sieve(const Rows& outer, const Rows& inner) : outer_(outer), inner_(inner) {
   store_.limit_to(kilobytes(work_mem));
@@ -139,14 +150,20 @@ void Sieve::learn_inner_shape(Tid tid) {
 
 void Sieve::sift(const Hits& hits, PairList& round, PairList& unclear) {
   constexpr uint32_t kNone = UINT32_MAX;
+  constexpr size_t kPairsAhead = 6;
   ExactTest& test = *test_;
   if (task_.passes) call_server([&] { round.keep_if(task_.passes); });
   const std::span<const RowPair> pairs = round.pairs();
   unclear.reset(pairs.size());
   round.reset(0);  // Those that stay are written behind the place of reading.
   RowPair held{kNone, kNone};
-  for (const RowPair pair : pairs) {
+  for (size_t i = 0; i < pairs.size(); ++i) {
+    const RowPair pair = pairs[i];
     poll_for_interrupts();
+    if (i + kPairsAhead < pairs.size()) {
+      prefetch_key(outer_, pairs[i + kPairsAhead].outer);
+      prefetch_key(inner_, pairs[i + kPairsAhead].inner);
+    }
     if (task_.one_is_enough && has_match_[pair.outer] != 0) continue;
     if (outer_.key(pair.outer) == 0 || inner_.key(pair.inner) == 0) continue;
     if (task_.distance_of) {
