@@ -158,6 +158,7 @@ void TableRows::fetch_lot() {
 // their rows are asked for ahead. Without the page's lock, a pointer is only a guess.
 void TableRows::fetch_pages() {
   constexpr size_t kPagesAhead = 8;
+  constexpr size_t kBytesAhead = 320;
   CHECK_FOR_INTERRUPTS();
   std::array<Buffer, kPagesAhead> buffers{};
   std::array<size_t, kPagesAhead + 1> starts{next_};
@@ -184,7 +185,11 @@ void TableRows::fetch_pages() {
     for (size_t at = starts[i]; at < starts[i + 1]; ++at) {
       const char* row = page + ItemIdGetOffset(pointer_at(page, at)) % BLCKSZ;
       __builtin_prefetch(row + SizeofHeapTupleHeader);
-      if (with_keys_) __builtin_prefetch(row + SizeofHeapTupleHeader + PG_CACHE_LINE_SIZE / 2);
+      if (!with_keys_) continue;
+      const size_t bytes = std::min<size_t>(ItemIdGetLength(pointer_at(page, at)), kBytesAhead);
+      for (size_t end = bytes; end > SizeofHeapTupleHeader + 1; end -= std::min<size_t>(end, 64)) {
+        __builtin_prefetch(row + end - 1);
+      }
     }
   }
   for (size_t i = 0; i < count; ++i) {
