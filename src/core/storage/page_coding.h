@@ -25,6 +25,13 @@ inline float step_up(float lo, uint32_t steps) {
   return std::bit_cast<float>(std::bit_cast<uint32_t>(lo) + signed_like(lo, steps));
 }
 
+// A loop that looks its bits up here is vectorised; one that shifts is not.
+inline constexpr std::array<RunMask, kRunLength> kBits = [] {
+  std::array<RunMask, kRunLength> bits{};
+  for (size_t i = 0; i < kRunLength; ++i) bits[i] = RunMask{1} << i;
+  return bits;
+}();
+
 inline constexpr uint8_t kHasBuffered = 0x80;
 
 inline bool holds_links(PageKind kind) {

@@ -1,4 +1,5 @@
 // Dead marks: a bit of each entry's first TID word, which no TID of that page uses.
+#include "core/storage/page_coding.h"
 #include "rtreebulk/storage/page.h"
 
 namespace rtreebulk {
@@ -7,7 +8,9 @@ template <int D>
 RunMask Run<D>::marked() const {
   RunMask marked = 0;
   if (mark_ == 0) return marked;
-  for (size_t i = 0; i < kRunLength; ++i) marked |= RunMask{(first_word(i) & mark_) != 0} << i;
+  for (size_t i = 0; i < kRunLength; ++i) {
+    marked |= coding::kBits[i] & -RunMask{(first_word(i) & mark_) != 0};
+  }
   return marked;
 }
 

@@ -17,17 +17,11 @@ constexpr auto kAbsentHi = column_of(kInfinity);
 
 const float* floats_at(const std::byte* bytes) { return reinterpret_cast<const float*>(bytes); }
 
-constexpr std::array<RunMask, kRunLength> kBits = [] {
-  std::array<RunMask, kRunLength> bits{};
-  for (size_t i = 0; i < kRunLength; ++i) bits[i] = RunMask{1} << i;
-  return bits;
-}();
-
 void widen_points(const float* __restrict lo, float* __restrict hi) {
   RunMask rounded = 0;
   std::memcpy(&rounded, lo + kRunLength, sizeof rounded);
   for (size_t i = 0; i < kRunLength; ++i) {
-    hi[i] = coding::step_up(lo[i], (rounded & kBits[i]) != 0 ? 1 : 0);
+    hi[i] = coding::step_up(lo[i], (rounded & coding::kBits[i]) != 0 ? 1 : 0);
   }
 }
 
