@@ -72,26 +72,22 @@ std::string window_query(const Dataset& data, const std::string& point) {
 Values time_scripts(Session& session, const Names& scripts, long transactions,
                     const std::string& protocol) {
   const ScratchFolder folder;
-  Names command{"pgbench",
-                "--no-vacuum",
-                "--client=4",
-                "--jobs=2",
-                "--protocol=" + protocol,
-                "--random-seed=1",
-                expand("--transactions={0}", std::max(transactions, 50L)),
-                "--log",
-                "--log-prefix=" + folder.file("log")};
-  for (const std::string& script : scripts) {
-    const std::string file = folder.file(expand("{0}.sql", command.size()));
-    std::ofstream(file) << "\\set x random(-1800000, 1800000)\n\\set y random(-800000, 800000)\n"
-                        << script << ";\n";
-    command.push_back("--file=" + file);
+  // pgbench's own choice among scripts would depend on the clients' timing.
+  std::string script = expand(
+      "\\set x random(-1800000, 1800000)\n\\set y random(-800000, 800000)\n"
+      "\\set choice random(1, {0})\n",
+      scripts.size());
+  for (size_t i = 0; i < scripts.size(); ++i) {
+    script += expand("\\if :choice = {0}\n{1};\n\\endif\n", i + 1, scripts[i]);
   }
+  std::ofstream(folder.file("script.sql")) << script;
   // Commits do not wait for the disk, so that the waits that remain are the index's.
   std::string settings = "-c jit=off -c synchronous_commit=off";
   for (const std::string& setting : session.options.settings) settings += " -c " + setting;
-  command.push_back(expand("{0} options='{1}'", session.conninfo, settings));
-  output_of(command);
+  output_of({"pgbench", "--no-vacuum", "--client=4", "--jobs=2", "--protocol=" + protocol,
+             "--random-seed=1", expand("--transactions={0}", std::max(transactions, 50L)), "--log",
+             "--log-prefix=" + folder.file("log"), "--file=" + folder.file("script.sql"),
+             expand("{0} options='{1}'", session.conninfo, settings)});
   return read_logs(folder);
 }
 

@@ -159,7 +159,7 @@ void measure_connections(Session& session) {
 // Rows that are not batched: `define` gives a table its index and returns that index's name.
 void measure_unbatched(Session& session, const std::string& work,
                        const std::function<std::string(const Method&)>& define) {
-  const Load load{dataset(session, "uniform", session.options.rows(60'000)), "shuffled", 2};
+  const Load load{dataset(session, "uniform", session.options.rows(40'000)), "shuffled", 2};
   const Probes probes(session, load.data, ProbeKind::small_windows);
   const CopyRows rows = load.arriving_rows(session);
   progress(work);
