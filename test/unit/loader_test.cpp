@@ -87,6 +87,15 @@ TEST_F(LoadedTree, PagesOfEntriesAreWrittenOutsideTheWriterLock) {
   model.check_without_strays();
 }
 
+TEST_F(LoadedTree, ABatchAsLargeAsTheTreeRewritesNoLeaf) {
+  const Totals before = model.check();
+  const uint64_t writes = model.store.writes;
+  insert(Shape::kUniform, 50000);
+  const Totals after = model.check_without_strays();
+  EXPECT_EQ(after.leaf_pages, before.leaf_pages);
+  EXPECT_LT(model.store.writes - writes, 50000 / 20 * 5 / 4);
+}
+
 TEST_F(LoadedTree, NoSmallWriterRewritesATwig) {
   uint64_t most = 0;
   for (const Entry<2>& entry : model.draw(random, Shape::kUniform, 80000)) {

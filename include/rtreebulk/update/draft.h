@@ -22,7 +22,8 @@ struct InnerNode {
   Level level = kTwigLevel;
   std::vector<Link<D>> children;
   std::vector<Link<D>> buffer;
-  bool changed = false;  // Set by whoever edits the two lists.
+  bool changed = false;   // Set by whoever edits the two lists.
+  bool to_split = false;  // Even though its children fit one page.
 
   void add_children(std::span<const Link<D>> links) {
     children.insert(children.end(), links.begin(), links.end());

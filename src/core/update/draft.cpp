@@ -127,7 +127,8 @@ typename Draft<D>::Links Draft<D>::store(OpenNode& open, Links children) {
     absorb_buffer(node, children);
   }
   // A twig whose leaves no longer fit beside its buffer is split too.
-  const bool is_crowded = node.buffer.size() > buffer_room(limits, node.level, children.size());
+  const bool is_crowded = std::exchange(node.to_split, false) ||
+                          node.buffer.size() > buffer_room(limits, node.level, children.size());
   const size_t capacity = std::min(limits.fanout, children.size() - (is_crowded ? 1 : 0));
   const auto parts = multiple_split<Link<D>>(children, capacity, packer_.gauge());
   Links links;

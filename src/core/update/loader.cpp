@@ -48,6 +48,10 @@ class Loader {
       });
       return;
     }
+    if (stager_.fits_halves(node, entries)) {
+      jobs_.emplace_back().patches = {NodePatch<D>::splitting(node)};
+      return;  // The next try finds the halves.
+    }
     std::optional<Job<D>> job = stager_.stage(node, entries);
     if (!job) return;
     job->batch = entries;

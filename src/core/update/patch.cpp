@@ -99,6 +99,13 @@ NodePatch<D>::NodePatch(const NodeCopy<D>& before, const InnerNode<D>& after)
 }
 
 template <int D>
+NodePatch<D> NodePatch<D>::splitting(const NodeCopy<D>& node) {
+  NodePatch patch(node, node);
+  patch.added_.to_split = true;
+  return patch;
+}
+
+template <int D>
 bool NodePatch<D>::apply(Draft<D>& draft, InnerNode<D>& node) const {
   if (node.level <= place_.level) return node.level == place_.level && exchange(draft, node);
   bool done = false;
@@ -127,6 +134,7 @@ bool NodePatch<D>::exchange(Draft<D>& draft, InnerNode<D>& node) const {
   std::erase_if(node.buffer, goes);
   node.add_children(added_.children);
   append_tier<D>(node, added_.buffer);
+  node.to_split = added_.to_split && node.children.size() > 1;
   return true;
 }
 

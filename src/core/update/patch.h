@@ -34,6 +34,8 @@ class NodePatch {
   NodePatch() = default;
   // The difference between two states of a node. Its new buffer pages become one tier.
   NodePatch(const NodeCopy<D>& before, const InnerNode<D>& after);
+  // One that only splits the node, if that has several children.
+  static NodePatch splitting(const NodeCopy<D>& node);
 
   // False, with the draft unchanged, if the node has been split, has lost one of the old pages, or
   // has no room in its buffer.

@@ -14,10 +14,9 @@
 namespace rtreebulk {
 namespace {
 
-// A small probe reads about one page of each tier. More tiers save rewriting, and with it WAL,
-// which small writers write far more of for their rows anyway.
-constexpr double kFewTiers = 3;  // Above the twigs, and wherever small writers work.
-constexpr double kTiersOfTwig = 4;
+// A small probe reads about one page of each tier, and more tiers save rewriting. A tree that is
+// one twig has no second buffer for it to read.
+constexpr double kTiers = 3;
 constexpr double kTiersOfOnlyTwig = 6;
 // With this many pages' worth for each child, it pays to rewrite the children: for a batch, and for
 // entries that would otherwise be rewritten in the same buffer.
@@ -45,6 +44,11 @@ double depth_at(const std::vector<Link<D>>& buffer, std::span<const Entry<D>> pl
     ++probes;
   });
   return static_cast<double>(hits) / static_cast<double>(probes);
+}
+
+template <int D>
+uint64_t most_buffered(const InnerNode<D>& node) {
+  return weight_of(node.children) * 3 / 2;
 }
 
 // A block that stays in the node until somebody replaces its pages.
@@ -84,13 +88,26 @@ size_t Stager<D>::room_in(const InnerNode<D>& node) const {
   return buffer_room(tree_.limits(), node.level, node.children.size());
 }
 
+// Some of a buffer's room is kept for those who come while it is being emptied.
 template <int D>
-double Stager<D>::most_tiers(const NodeCopy<D>& node) const {
-  if (is_small_ || node.level != kTwigLevel) return kFewTiers;
-  return node.is_root ? kTiersOfOnlyTwig : kTiersOfTwig;
+bool Stager<D>::is_crowded(const InnerNode<D>& node, size_t more_pages) const {
+  return node.buffer.size() + more_pages + tree_.limits().buffer_pages / 8 > room_in(node);
 }
 
-// A part of a buffer's pages is kept for those who come while it is being emptied.
+template <int D>
+bool Stager<D>::fits_halves(const InnerNode<D>& node, Entries entries) const {
+  const size_t pages = pages_for(entries);
+  const size_t halves_room = 2 * room_in(node) + node.children.size();
+  return node.level == kTwigLevel && node.buffer.empty() && node.children.size() > 1 &&
+         entries.size() <= most_buffered(node) && is_crowded(node, pages) &&
+         pages * 3 <= halves_room * 2;
+}
+
+template <int D>
+double Stager<D>::most_tiers(const NodeCopy<D>& node) const {
+  return node.is_root && node.level == kTwigLevel && !is_small_ ? kTiersOfOnlyTwig : kTiers;
+}
+
 template <int D>
 typename Stager<D>::Step Stager<D>::step_for(const NodeCopy<D>& node, Entries entries,
                                              std::span<const Entry<D>> places) const {
@@ -101,10 +118,7 @@ typename Stager<D>::Step Stager<D>::step_for(const NodeCopy<D>& node, Entries en
       is_concentrated<D>(tree_, node, entries) && entries.size() < weight_of(node.children) / 5) {
     return Step::kFill;
   }
-  if (total > std::min(most_, weight_of(node.children) * 3 / 2) ||
-      node.buffer.size() + pages + tree_.limits().buffer_pages / 8 > room_in(node)) {
-    return Step::kSpill;
-  }
+  if (total > std::min(most_, most_buffered(node)) || is_crowded(node, pages)) return Step::kSpill;
   const double depth = depth_at(node.buffer, places) + (entries.empty() ? 0 : 1);
   if (depth <= most_tiers(node) + 0.5) return Step::kAdd;
   const bool is_plenty =

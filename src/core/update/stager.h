@@ -36,6 +36,9 @@ class Stager {
 
   // Whether a batch should go past the node's buffer, to its children.
   [[nodiscard]] bool passes(const InnerNode<D>& node, Entries entries) const;
+  // Whether the twig should be split first: the batch would fit the buffers of its halves, and
+  // repacking would split it all the same.
+  [[nodiscard]] bool fits_halves(const InnerNode<D>& node, Entries entries) const;
   // The job that puts the entries, which it reorders, under the node. Nothing if another writer is
   // in the way.
   std::optional<Job<D>> stage(const NodeCopy<D>& node, Entries entries);
@@ -60,6 +63,7 @@ class Stager {
 
   [[nodiscard]] size_t pages_for(Entries entries) const;
   [[nodiscard]] size_t room_in(const InnerNode<D>& node) const;
+  [[nodiscard]] bool is_crowded(const InnerNode<D>& node, size_t more_pages) const;
   [[nodiscard]] double most_tiers(const NodeCopy<D>& node) const;
   [[nodiscard]] Step step_for(const NodeCopy<D>& node, Entries entries,
                               std::span<const Entry<D>> places) const;
