@@ -29,7 +29,8 @@ constexpr std::array<Hint, 5> kHints{{
     {"ASC/DESC options", "Leave the order out. Use ORDER BY ... <-> ... in the query."},
     {"NULLS FIRST/LAST options", "Leave the order out."},
     {"does not exist for access method",
-     "The operator classes are rtreebulk_geometry_ops_2d, rtreebulk_geometry_ops_nd and "
+     "Leave the class out to get the type's default one. The spatial classes are "
+     "rtreebulk_geometry_ops_2d, rtreebulk_geometry_ops_nd and "
      "rtreebulk_geography_ops, in the extension's schema."},
 }};
 
