@@ -30,7 +30,8 @@ constexpr Form kForms[] = {
     {"top rows",
      "SELECT a.id + b.id FROM {0} a JOIN {1} b ON {2} WHERE {3} ORDER BY 1 DESC LIMIT {5}"},
     {"ORDER BY",
-     "SELECT a.id FROM {0} a JOIN {1} b ON {2} WHERE {3} AND {4} ORDER BY a.id OFFSET 9999999"},
+     "SELECT md5(string_agg(id::text, ',')) FROM (SELECT a.id FROM {0} a JOIN {1} b ON {2}"
+     " WHERE {3} AND {4} ORDER BY a.id) s"},
     {"GROUP BY",
      "SELECT a.kind, count(*) FROM {0} a JOIN {1} b ON {2} WHERE {4} GROUP BY 1 ORDER BY 1"},
     {"rare equality",

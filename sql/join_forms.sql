@@ -36,7 +36,10 @@ FROM unnest(ARRAY[
   'DELETE FROM a USING parts b WHERE ST_Within(a.geom, b.geom)',
   'MERGE INTO b USING (SELECT * FROM bare WHERE id % 3 = 0) a ON ST_DWithin(a.geom, b.geom, 9) AND a.kind = b.kind
    AND a.id % 50 = b.id % 50 WHEN MATCHED THEN UPDATE SET note = a.id WHEN NOT MATCHED THEN INSERT VALUES (a.*)',
-  'UPDATE parts SET note = NULL FROM a WHERE a.geom && parts.geom']) statement;
+  'UPDATE parts p SET kind = (p.kind + 3) % 7, note = p.ctid IS NULL FROM bare a WHERE a.geom && p.geom',
+  'DELETE FROM parts p USING a, b WHERE a.geom && p.geom AND ST_Intersects(p.geom, b.geom) AND b.kind = 1',
+  'MERGE INTO parts p USING a ON a.geom && p.geom AND a.id % 600 = p.id % 600 WHEN MATCHED THEN DELETE
+   WHEN NOT MATCHED THEN INSERT VALUES (a.*)']) statement;
 SELECT error_of('MERGE INTO b USING a ON a.geom && b.geom WHEN MATCHED THEN UPDATE SET kind = 0');
 BEGIN;
 DECLARE locked CURSOR FOR SELECT b.id FROM a JOIN b ON a.geom && b.geom FOR UPDATE OF b;

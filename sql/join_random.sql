@@ -40,9 +40,9 @@ INSERT INTO forms VALUES
                  UNION ALL SELECT b.id, c.id FROM <b> b JOIN <c> c ON <b~c>'),
   ('whole rows', 'SELECT a, to_jsonb(b) - ''geom'', b.xmin FROM <a> a LEFT JOIN <b> b ON <a~b> WHERE <a?>'),
   ('FOR UPDATE', 'SELECT a.id, b.id FROM <a> a JOIN <b> b ON <a~b> WHERE <b?> FOR UPDATE'),
-  ('UPDATE', 'UPDATE <plain> a SET geom = ST_Translate(a.geom, $1, 0) FROM <b> b WHERE <a~b> AND <b?>
+  ('UPDATE', 'UPDATE <a> a SET geom = ST_Translate(a.geom, $1, 0) FROM <b> b WHERE <a~b> AND <b?>
               RETURNING a.id, a.geom'),
-  ('DELETE', 'DELETE FROM <plain> a USING <b> b WHERE <a~b> AND <a?> RETURNING a.id');
+  ('DELETE', 'DELETE FROM <a> a USING <b> b WHERE <a~b> AND <a?> RETURNING a.id');
 INSERT INTO forms SELECT *, 'RtreeProbe' FROM (VALUES
   ('nearest', 'SELECT a.id, d FROM <a> a, LATERAL (SELECT b.geom <-> a.geom AS d FROM <b> b WHERE <b?>
                ORDER BY 1 LIMIT $1) n WHERE <a?>'),

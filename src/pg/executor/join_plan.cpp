@@ -24,6 +24,7 @@ JoinPlan::Side restored(const List* parts, List* filters) {
 void JoinPlan::store_in(CustomScan* scan) const {
   List* numbers =
       list_make4_int(type, outer_is_first, may_stop_early, static_cast<int>(distance_from));
+  numbers = lappend_int(numbers, changes_outer_rows ? 1 : 0);
   scan->custom_private = list_make5(makeString(pstrdup(kind->name.data())), numbers, stored(outer),
                                     stored(inner), sources);
   scan->custom_exprs = list_make5(spatial_clause, outer.filters, inner.filters, before, after);
@@ -38,6 +39,7 @@ JoinPlan JoinPlan::stored_in(const CustomScan* scan) {
           .kind = find_predicate_kind(strVal(linitial(parts)), false),
           .outer_is_first = lsecond_int(numbers) != 0,
           .may_stop_early = lthird_int(numbers) != 0,
+          .changes_outer_rows = llast_int(numbers) != 0,
           .distance_from = static_cast<DistanceFrom>(lfourth_int(numbers)),
           .outer = restored(part(parts, 2), part(expressions, 1)),
           .inner = restored(part(parts, 3), part(expressions, 2)),

@@ -37,6 +37,7 @@ struct JoinPlan {
   const PredicateKind* kind;
   bool outer_is_first;
   bool may_stop_early;
+  bool changes_outer_rows;  // They are streamed, and then locked or changed.
   DistanceFrom distance_from;
   Side outer;
   Side inner;

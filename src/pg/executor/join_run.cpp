@@ -19,6 +19,7 @@ void JoinRun::begin(CustomScanState* node, int flags) {
   kind_ = plan.kind;
   outer_is_first_ = plan.outer_is_first;
   may_stop_early_ = plan.may_stop_early;
+  changes_outer_rows_ = plan.changes_outer_rows;
   distance_from_ = plan.distance_from;
   outer_.begin(node, plan, PlanSide::Which::kOuter, flags);
   inner_.begin(node, plan, PlanSide::Which::kInner, flags);
@@ -193,6 +194,7 @@ JoinTask JoinRun::make_task() const {
           .unmatched = IS_OUTER_JOIN(type_) ? Unpaired::kKeep : Unpaired::kSkip,
           .may_stop_early = may_stop_early_,
           .rows_have_reach = from_outer,
+          .prefers_outer_order = changes_outer_rows_,
           .sieve = sieve_task(of_all)};
 }
 

@@ -68,6 +68,7 @@ class JoinRun {
   const PredicateKind* kind_;
   bool outer_is_first_;
   bool may_stop_early_;
+  bool changes_outer_rows_;
   DistanceFrom distance_from_;
   bool geography_;
   int dimensions_;  // That both sides' boxes have.

@@ -42,6 +42,7 @@ Candidates::Stage Candidates::step() {
       if (!inner_.rows().next_lot()) return Stage::kOuterLot;
       list_pairs();
       sift();
+      if (task_.prefers_outer_order && !need_test()) round_.group_by_outer(batch_.size());
       break;
     case Stage::kTurn:
       return take_turn();

@@ -33,6 +33,8 @@ struct JoinTask {
   Unpaired unmatched;            // Whether outer rows without a match are wanted.
   bool may_stop_early = false;   // See Pace.
   bool rows_have_reach = false;  // The rule's reach does not count; see StreamedRow.
+  // Pairs that need no test come in the order of their outer rows.
+  bool prefers_outer_order = false;
   std::optional<SieveTask> sieve{};
   // If it is set: what an outer row that is held asks of the inner index's other keys.
   std::function<KeyFilter(uint32_t outer)> keys_for{};

@@ -27,10 +27,9 @@ bool has_placeholder(Node* node, void* context) {
   return IsA(node, PlaceHolderVar) || compat::walk_expression(node, has_placeholder, context);
 }
 
-// The row identity of a partitioned table that is being changed is no variable of that table.
 bool needs_only_columns(const RelOptInfo* rel) {
   for (Node* output : Each<Node>(rel->reltarget->exprs)) {
-    if (!IsA(output, Var) || reinterpret_cast<Var*>(output)->varno == ROWID_VAR) return false;
+    if (!IsA(output, Var)) return false;
   }
   for (const RestrictInfo* filter : Each<RestrictInfo>(rel->baserestrictinfo)) {
     auto* clause = reinterpret_cast<Node*>(filter->clause);

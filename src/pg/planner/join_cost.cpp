@@ -45,16 +45,6 @@ double parallel_divisor(int workers) {
   return workers + (parallel_leader_participation ? std::max(0.0, 1 - 0.3 * workers) : 0);
 }
 
-bool is_changed(const PlannerInfo* root, const RelOptInfo* rel) {
-  for (const PlanRowMark* mark : Each<PlanRowMark>(root->rowMarks)) {
-    if (mark->strength != LCS_NONE && bms_is_member(static_cast<int>(mark->rti), rel->relids)) {
-      return true;
-    }
-  }
-  return root->parse->commandType != CMD_INSERT &&
-         bms_is_member(root->parse->resultRelation, rel->relids);
-}
-
 // That of an outer or a semi join is known if the planner has needed it.
 Selectivity share_of(PlannerInfo* root, RestrictInfo* info, const JoinPathExtraData* extra) {
   if (extra->sjinfo->jointype == JOIN_INNER) {
@@ -80,6 +70,16 @@ Cost fetching(const IndexedTable& table, double rows) {
 }
 
 }  // namespace
+
+bool is_changed(const PlannerInfo* root, const RelOptInfo* rel) {
+  for (const PlanRowMark* mark : Each<PlanRowMark>(root->rowMarks)) {
+    if (mark->strength != LCS_NONE && bms_is_member(static_cast<int>(mark->rti), rel->relids)) {
+      return true;
+    }
+  }
+  return root->parse->commandType != CMD_INSERT &&
+         bms_is_member(root->parse->resultRelation, rel->relids);
+}
 
 bool has_wanted_order(const PlannerInfo* root, const RelOptInfo* rel) {
   if (root->query_pathkeys == NIL) return false;

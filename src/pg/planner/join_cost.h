@@ -14,6 +14,9 @@
 
 namespace rtreebulk::pg {
 
+// Whether the statement locks, updates or deletes rows of the relation.
+bool is_changed(const PlannerInfo* root, const RelOptInfo* rel);
+
 // Whether some path of the relation gives its rows in an order that the query's begins with.
 bool has_wanted_order(const PlannerInfo* root, const RelOptInfo* rel);
 

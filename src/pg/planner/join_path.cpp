@@ -5,6 +5,7 @@
 
 #include "pg/planner/install.h"
 #include "pg/planner/join_cost.h"
+#include "pg/planner/row_identity.h"
 
 extern "C" {
 #include "catalog/pg_type.h"
@@ -55,13 +56,11 @@ bool has_own_placeholder(List* expressions, const RelOptInfo* outer) {
   return false;
 }
 
-// EXPLAIN finds the fields of a record only through an ordinary join, and the server lets the row
-// identity of a partitioned table pass through no scan.
+// EXPLAIN finds the fields of a record only through an ordinary join.
 bool can_pass_on(const Node* column) {
   if (!IsA(column, Var)) return IsA(column, PlaceHolderVar) && exprType(column) != RECORDOID;
   const auto* variable = reinterpret_cast<const Var*>(column);
-  return variable->varno != ROWID_VAR &&
-         (variable->vartype != RECORDOID || variable->varattno == 0);
+  return variable->vartype != RECORDOID || variable->varattno == 0;
 }
 
 bool can_evaluate(const PlannerInfo* root, const JoinShape& shape) {
@@ -130,7 +129,7 @@ void offer_paths(PlannerInfo* root, RelOptInfo* rel, const JoinShape& shape,
     path->rows = price->rows;
     path->startup_cost = price->startup;
     path->total_cost = price->total;
-    (workers > 0 ? add_partial_path : add_path)(rel, path);
+    (workers > 0 ? add_partial_path : add_path)(rel, passing_row_identity(root, path));
   };
   // Two trees begin with a whole leaf, in a corner that may have no match.
   constexpr double kFewRows = 1000;
@@ -181,9 +180,14 @@ void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOp
     const std::optional<SpatialClause> spatial = match_spatial_clause(root, info, outer, inner);
     if (spatial && (!best || is_better(*spatial, *best))) best = spatial;
   }
-  if (!best) return;
-  const JoinShape shape{
-      type, outer, inner, extra->restrictlist, rel->reltarget->exprs, *best, may_stop_early(root)};
+  if (!best || !can_replace_row_identity(root, rel)) return;
+  const JoinShape shape{type,
+                        outer,
+                        inner,
+                        extra->restrictlist,
+                        with_row_identity_replaced(root, rel->reltarget->exprs),
+                        *best,
+                        may_stop_early(root)};
   if (can_evaluate(root, shape)) offer_paths(root, rel, shape, extra);
 }
 

@@ -1,7 +1,8 @@
 // Turns the chosen path into a plan.
 #include "pg/executor/join_plan.h"
 #include "pg/planner/index_path.h"
-#include "pg/planner/join_path.h"
+#include "pg/planner/join_cost.h"
+#include "pg/planner/row_identity.h"
 
 extern "C" {
 #include "nodes/makefuncs.h"
@@ -93,12 +94,13 @@ List* lay_out_columns(const JoinShape& shape, List* on_result, JoinPlan& plan) {
 }
 
 // `child` is one of the join's, or null.
-void place_in_child(JoinPlan::Side& side, const CustomPath* join, const Path* child,
-                    const List* columns) {
+void place_in_child(const PlannerInfo* root, JoinPlan::Side& side, const CustomPath* join,
+                    const Path* child, const List* columns) {
   side.plan = child == nullptr ? -1 : child == linitial(join->custom_paths) ? 0 : 1;
   if (child == nullptr) return;
+  const List* given = with_row_identity_replaced(root, child->pathtarget->exprs);
   for (const Expr* column : Each<Expr>(columns)) {
-    side.places = lappend_int(side.places, find_column(child->pathtarget->exprs, column) + 1);
+    side.places = lappend_int(side.places, find_column(given, column) + 1);
   }
 }
 
@@ -129,14 +131,15 @@ Plan* plan_join(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* targ
   plan.kind = spatial.kind;
   plan.outer_is_first = spatial.outer_is_first;
   plan.may_stop_early = shape.may_stop_early;
+  plan.changes_outer_rows = join.is_streamed && is_changed(root, shape.outer);
   plan.distance_from = spatial.distance_from;
   plan.inner = indexed_side(root, *spatial.inner);
   if (!join.is_streamed) plan.outer = indexed_side(root, *spatial.outer);
   List* on_result = sort_clauses(root, rel, shape, plan);
 
   List* columns = lay_out_columns(shape, on_result, plan);
-  place_in_child(plan.outer, path, join.outer_path, columns);
-  place_in_child(plan.inner, path, join.inner_path, columns);
+  place_in_child(root, plan.outer, path, join.outer_path, columns);
+  place_in_child(root, plan.inner, path, join.inner_path, columns);
   CustomScan* scan = makeNode(CustomScan);
   for (Expr* column : Each<Expr>(columns)) {
     plan.sources =

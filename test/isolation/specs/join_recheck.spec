@@ -76,6 +76,8 @@ step update
 { SET recheck.statement = 'UPDATE rp p SET zone = z.id, n = p.n + 1 FROM rz z WHERE ST_Contains(z.geom, p.geom) AND p.n < 50 RETURNING p.id, z.id, p.n'; }
 step update_parts
 { SET recheck.statement = 'UPDATE rp p SET zone = z.id FROM rparts z WHERE ST_DWithin(z.geom, p.geom, p.n) RETURNING p.id, z'; }
+step change_parts
+{ SET recheck.statement = 'UPDATE rparts z SET id = z.id FROM rp p WHERE ST_Contains(z.geom, p.geom) RETURNING z.id, p.id'; }
 step update_exists
 { SET recheck.statement = 'UPDATE rp p SET n = n + 1 WHERE EXISTS (SELECT FROM rz z WHERE ST_Contains(z.geom, p.geom)) RETURNING id, n'; }
 step delete_alone
@@ -98,6 +100,7 @@ step compare
 
 permutation committed update fill change with_path commit fill change without commit compare
 permutation committed update_parts fill change with_path commit fill change without commit compare
+permutation committed change_parts fill change with_path commit fill change without commit compare
 permutation committed update_exists fill change with_path commit fill change without commit compare
 permutation committed delete_alone fill change with_path commit fill change without commit compare
 permutation committed delete fill change with_path commit fill change without commit compare
