@@ -93,11 +93,6 @@ bool add_indexes(IndexedTable& table, PlannerInfo* root, RelOptInfo* rel, Expr* 
 
 }  // namespace
 
-bool is_plain_table(PlannerInfo* root, RelOptInfo* rel) {
-  const RangeTblEntry* entry = planner_rt_fetch(rel->relid, root);
-  return !entry->inh && has_ordinary_scans(root, rel) && needs_only_columns(rel) && is_heap(entry);
-}
-
 IndexOptInfo* index_on(const RelOptInfo* rel, Expr* key, int axes) {
   const auto rank = [&](IndexOptInfo* index) {
     const bool is_flat = place_of(index).flavor == Flavor::kGeometry2d;

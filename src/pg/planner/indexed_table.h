@@ -6,16 +6,13 @@
 
 namespace rtreebulk::pg {
 
-// Whether the relation is one heap that no other extension reads in its own way, and the query
-// needs only columns of it, system columns and the whole row included. A filter may be evaluated
-// twice for a row, or not at all.
-bool is_plain_table(PlannerInfo* root, RelOptInfo* rel);
-
 // The relation's rtreebulk index on `key`, or null. Of several, the one with so many axes, and then
 // the one whose other keys the query has most use for.
 IndexOptInfo* index_on(const RelOptInfo* rel, Expr* key, int axes);
 
-// A plain table, or a parent of such, all with an index of one kind.
+// A heap that no other extension reads in its own way, or a parent of such, all with an index of
+// one kind. The query needs only columns of it, system columns and the whole row included. A filter
+// may be evaluated twice for a row, or not at all.
 struct IndexedTable {
   RelOptInfo* rel;
   List* indexes;  // Of IndexOptInfo: its own, or those of the partitions that are not pruned.
