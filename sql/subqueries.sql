@@ -40,6 +40,9 @@ SELECT label, batch_verdict(format(query, :'near')) FROM (VALUES
   ('after a sort', 'SELECT id, (SELECT count(*) %s) FROM a ORDER BY -id LIMIT 900'),
   ('lateral', 'SELECT id, n FROM a, LATERAL (SELECT count(*) AS n %s) c'),
   ('mostly skipped', 'SELECT id, CASE WHEN id %% 9 = 0 THEN (SELECT count(*) %s) END FROM a'),
+  ('further subquery', 'SELECT id, (SELECT count(*) %s AND b.kind = (SELECT a.kind)) FROM a'),
+  ('further radius', 'SELECT id, (SELECT count(*) FROM b WHERE ST_DWithin(b.geom, a.geom, (SELECT a.radius))) FROM a'),
+  ('further key', 'SELECT id, (SELECT count(*) FROM b WHERE b.geom && ST_Expand(a.geom, (SELECT a.radius))) FROM a'),
   ('rescanned', 'SELECT k, ARRAY(SELECT (SELECT count(*) %s AND b.kind = k) FROM a WHERE a.kind <> k)
                  FROM generate_series(1, 3) k')
 ) v(label, query);
@@ -48,6 +51,13 @@ SELECT batch_verdict('SELECT id, (SELECT sum(length(note)) FROM b
                                   WHERE ST_DWithin(b.geom, a.geom, CASE a.id WHEN 132 THEN 2000 ELSE 50 END)) FROM a');
 RESET work_mem;
 SELECT shared_verdict(format('SELECT id, %s AS zone FROM p', :'zone'));
+
+CREATE TABLE solid AS SELECT i AS id, a_point_nd(i) AS geom FROM generate_series(1, 2000) i;
+CREATE INDEX ON solid USING rtreebulk (geom rtreebulk_geometry_ops_nd);
+ANALYZE solid;
+SELECT batch_verdict('SELECT id, (SELECT sum(id) FROM solid t WHERE t.geom &&& ST_Expand(s.geom, 30)),
+                                 EXISTS (SELECT FROM solid t WHERE ST_3DDWithin(t.geom, s.geom, 30) AND t.id > s.id)
+                      FROM solid s WHERE ST_Z(geom) IS NOT NULL');
 
 -- SET, of one column and of several; the subquery sees none of the statement's changes.
 CREATE TABLE expected AS SELECT unnest(rows_of_all_pairs(format('SELECT id, %s FROM p', :'zone'))) AS line;

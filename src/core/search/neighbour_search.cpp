@@ -62,7 +62,9 @@ std::span<const NearEntry> NeighbourSearch<D>::find(const NeighbourQuery<D>& que
     bound_ = query.reach;
     horizon_ = kInfinity;
   } while (!search_tops());
-  while (!found_.empty() && !is_wanted(found_.back().distance)) found_.pop_back();
+  // Some were found before the bound had come down.
+  if (upper_bounds_.size() == query.wanted) bound_ = upper_bounds_.back() + query.slack;
+  while (found_.size() > query.wanted && !is_wanted(found_.back().distance)) found_.pop_back();
   return found_;
 }
 

@@ -72,12 +72,16 @@ void ProbeRun::begin(CustomScanState* node, int flags) {
   node_ = node;
   plan_ = ProbePlan::stored_in(scan);
   index_ = index_open(plan_.index, AccessShareLock);
+  // The server has compiled as many expressions for this node as the plain scan has. Compiling more
+  // would take longer than they run.
+  const int jit_flags = std::exchange(state->state->es_jit_flags, 0);
   plain_ = ExecInitNode(static_cast<Plan*>(linitial(scan->custom_plans)), state->state, flags);
   node->custom_ps = list_make1(plain_);
   tuple_.begin(node, plan_, index_);
   expressions_ = {ExecInitExpr(plan_.key, state), ExecInitExpr(plan_.reach, state),
                   state->ps_ExprContext};
   farthest_ = ExecInitExpr(plan_.farthest, state);
+  state->state->es_jit_flags = jit_flags;
   if (plan_.distance != nullptr && flavor_of(index_) == Flavor::kGeography) {
     spherical_distance_ = static_cast<FmgrInfo*>(palloc(sizeof(FmgrInfo)));
     fmgr_info(reinterpret_cast<OpExpr*>(plan_.distance)->opfuncid, spherical_distance_);

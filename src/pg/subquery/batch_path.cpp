@@ -16,13 +16,15 @@ extern "C" {
 namespace rtreebulk::pg::probe {
 namespace {
 
-// The batch holds columns as they are. EXPLAIN finds the fields of a record only through the
-// server's own nodes, and the identity of an inherited row is no column of any one table.
+// The batch holds columns as they are. EXPLAIN finds the fields of a record, and a window's name,
+// only through the server's own nodes, and the identity of an inherited row is no column of any one
+// table.
 bool can_hold(const PathTarget* columns) {
   for (Node* column : Each<Node>(columns->exprs)) {
     if (exprType(column) == RECORDOID) return false;
     if (IsA(column, Var) ? IS_SPECIAL_VARNO(reinterpret_cast<Var*>(column)->varno)
-                         : contain_subplans(column) || contain_volatile_functions(column)) {
+                         : contain_subplans(column) || contain_volatile_functions(column) ||
+                               contain_agg_clause(column) || contain_window_function(column)) {
       return false;
     }
   }
@@ -122,6 +124,14 @@ bool can_read_ahead(PlannerInfo* root, const Path* rows) {
       root->limit_tuples > 0 && root->limit_tuples < 4 * kFewRows && root->sort_pathkeys == NIL;
   return rows->rows >= kFewRows && !stops_soon && rows->param_info == nullptr &&
          can_hold(rows->pathtarget) && may_be_read_early(root, rows);
+}
+
+// The planner would start workers far too soon, since it prices a batched row as a plain one, at
+// PostGIS's declared costs.
+bool is_worth_sharing(const RelOptInfo* outer) {
+  constexpr double kSavedTuplesPerRow = 2;
+  return outer->partial_pathlist != NIL &&
+         outer->rows * kSavedTuplesPerRow * cpu_tuple_cost > parallel_setup_cost;
 }
 
 FedProbe* feed_from(const Path* rows, ProbeShape* shape, const List* supplied, const List* values) {

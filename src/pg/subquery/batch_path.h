@@ -16,6 +16,9 @@ bool is_read_whole(const PlannerInfo* root);
 // Whether there are enough of these rows, and reading them early changes nothing.
 bool can_read_ahead(PlannerInfo* root, const Path* rows);
 
+// Whether the subquery runs often enough for these outer rows to repay starting workers.
+bool is_worth_sharing(const RelOptInfo* outer);
+
 // A probe that a batch feeds.
 struct FedProbe {
   ProbeShape* shape;

@@ -144,7 +144,7 @@ void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOp
   for (Path* rows : Each<Path>(outer->pathlist)) {
     if (Path* path = join(rows, false)) add_path(rel, path);
   }
-  if (!rel->consider_parallel ||
+  if (!rel->consider_parallel || !is_worth_sharing(outer) ||
       !can_run_in_worker(inner->subroot, *lateral.shape, lateral.supplied)) {
     return;
   }

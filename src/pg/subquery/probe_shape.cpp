@@ -25,37 +25,31 @@ namespace {
 
 Node* as_node(const void* node) { return static_cast<Node*>(const_cast<void*>(node)); }
 
-struct ParamSearch {
-  const List* among;
-  List* found;
-};
-
-bool find_params(Node* node, void* context) {
+bool find_params(Node* node, void* found) {
   if (node == nullptr) return false;
-  if (!IsA(node, Param)) return compat::walk_expression(node, find_params, context);
-  auto* search = static_cast<ParamSearch*>(context);
+  if (!IsA(node, Param)) return compat::walk_expression(node, find_params, found);
   const auto* param = reinterpret_cast<Param*>(node);
-  if (param->paramkind == PARAM_EXEC && list_member_int(search->among, param->paramid)) {
-    search->found = list_append_unique_int(search->found, param->paramid);
-  }
+  List*& numbers = *static_cast<List**>(found);
+  if (param->paramkind == PARAM_EXEC) numbers = list_append_unique_int(numbers, param->paramid);
   return false;
 }
 
-List* params_in(const void* expression, const List* among) {
-  ParamSearch search{among, NIL};
-  find_params(as_node(expression), &search);
-  return search.found;
+// The numbers of those that the executor sets.
+List* params_in(const void* expression) {
+  List* found = NIL;
+  find_params(as_node(expression), &found);
+  return found;
 }
 
 // Whether it cannot fail for one outer row and not for another.
-bool is_harmless(Expr* value, const List* supplied) {
-  if (params_in(value, supplied) == NIL) return true;
+bool is_harmless(Expr* value) {
+  if (params_in(value) == NIL) return true;
   value = without_relabeling(value);
   if (!IsA(value, FuncExpr)) return IsA(value, Param);
   const auto* call = reinterpret_cast<FuncExpr*>(value);
   return (call->funcid == F_FLOAT8_INT2 || call->funcid == F_FLOAT8_INT4 ||
           call->funcid == F_FLOAT8_INT8 || call->funcid == F_FLOAT8_FLOAT4) &&
-         is_harmless(static_cast<Expr*>(linitial(call->args)), supplied);
+         is_harmless(static_cast<Expr*>(linitial(call->args)));
 }
 
 // The probe may evaluate a condition twice for a row, and has no system column but these two.
@@ -144,14 +138,21 @@ class Match {
     return match_index_to_operand(as_node(value), 0, index_);
   }
 
+  // Whether the outer row is all that it takes. Any other parameter may be the result of a further
+  // subquery on that row, which has run only for the current one.
+  [[nodiscard]] bool is_known_ahead(const void* value) const {
+    return !contain_var_clause(as_node(value)) && !contain_volatile_functions(as_node(value)) &&
+           list_difference_int(params_in(value), supplied_) == NIL;
+  }
+
   // Of the first two arguments, the outer row's, if the other is what the index holds.
   [[nodiscard]] Expr* key_in(Expr* call) const {
     const List* arguments = arguments_of(call);
     if (list_length(arguments) < 2) return nullptr;
     for (const int place : {0, 1}) {
       auto* key = static_cast<Expr*>(list_nth(arguments, place));
-      if (is_indexed(list_nth(arguments, 1 - place)) && !contain_var_clause(as_node(key)) &&
-          params_in(key, supplied_) != NIL && !contain_volatile_functions(as_node(key))) {
+      if (is_indexed(list_nth(arguments, 1 - place)) && is_known_ahead(key) &&
+          params_in(key) != NIL) {
         return key;
       }
     }
@@ -164,7 +165,7 @@ class Match {
     if (key == nullptr || (plan_.key != nullptr && !equal(key, plan_.key))) return;
     const List* arguments = arguments_of(info->clause);
     const PredicateKind* kind = kind_of(info->clause, index_);
-    if (kind == nullptr || contain_var_clause(as_node(list_copy_tail(arguments, 2))) ||
+    if (kind == nullptr || !is_known_ahead(list_copy_tail(arguments, 2)) ||
         (list_length(arguments) > 3 && !IsA(llast(arguments), Const)) ||
         !restriction_is_securely_promotable(info, scan_.table) ||
         (plan_.distance != nullptr && kind->empties != Empties::kMeetNothing)) {
@@ -221,12 +222,11 @@ class Match {
     if (plan_.key == nullptr || asked > answered_) return nullptr;
     plan_.index = index_->indexoid;
     plan_.link = -1;
-    plan_.params = params_in(list_make2(plan_.key, plan_.reach), supplied_);
+    plan_.params = params_in(list_make2(plan_.key, plan_.reach));
     return new (palloc(sizeof(ProbeShape)))
         ProbeShape{.scan = scan_,
                    .takes_sort = plan_.distance != nullptr && !scan_.is_ordered,
-                   .may_fail_ahead =
-                       !is_harmless(plan_.key, supplied_) || !is_harmless(plan_.reach, supplied_),
+                   .may_fail_ahead = !is_harmless(plan_.key) || !is_harmless(plan_.reach),
                    .conditions = conditions,
                    .plan = plan_};
   }

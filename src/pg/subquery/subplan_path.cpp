@@ -173,7 +173,7 @@ void change_final_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* 
 // be wanted.
 void allow_workers(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* entry) {
   if (next_rel_hook != nullptr) next_rel_hook(root, rel, number, entry);
-  if (root->glob->subplans == NIL || root->parent_root != nullptr || rel->partial_pathlist == NIL ||
+  if (root->glob->subplans == NIL || root->parent_root != nullptr || !is_worth_sharing(rel) ||
       rel->reloptkind != RELOPT_BASEREL || !is_enabled() || !is_read_whole(root)) {
     return;
   }
