@@ -111,7 +111,9 @@ Tid BatchRun::child_position() const {
 constexpr size_t kReadPerRowAhead = 8;
 
 bool BatchRun::is_worth_reading_ahead() {
-  if (upcoming_.count > 0) stride_.judge(upcoming_.used, std::exchange(upcoming_.count, 0));
+  if (const size_t count = std::exchange(upcoming_.count, 0); count > 0) {
+    stride_.judge(Stride::is_well_used(upcoming_.used, count), count);
+  }
   return may_read_ahead_ && !child_has_ended_ && !stride_.rests() &&
          passed_ >= Stride::kShortest * (is_read_whole_ ? 1 : kReadPerRowAhead);
 }
@@ -155,7 +157,12 @@ void BatchRun::read_ahead() {
     for (int i = 0; i < width_; ++i) rows_->set(count, i, row->tts_values[i], row->tts_isnull[i]);
     rows_->set(count, width_, static_cast<Datum>(child_position()), false);
   }
-  upcoming_ = {.rows = rows_, .serial = ++serials, .count = count, .current = 0, .used = 0};
+  upcoming_ = {.rows = rows_,
+               .serial = ++serials,
+               .count = count,
+               .current = 0,
+               .used = 0,
+               .expected = node_->ss.ps.plan->plan_rows};
 }
 
 void BatchRun::pass_held_row() {

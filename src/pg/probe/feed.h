@@ -48,6 +48,7 @@ struct Upcoming {
   uint32_t count;    // Zero while rows are passed on as they come.
   uint32_t current;  // The one that was passed on last.
   uint32_t used;     // Raised by a probe for each row that it has searched for ahead.
+  double expected;   // In all batches, by the planner's estimate.
 };
 
 struct Feed {

@@ -90,6 +90,7 @@ class WindowFinder final : public FinderOf<D> {
         if (lengths_[target]++ < longest) {
           found.pairs.push_back({target, {row, is_match, 0, 0}});
         } else {
+          ++found.excess;
           retired_[target] = 1;
           found.horizons[target] = 0;
         }

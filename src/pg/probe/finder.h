@@ -42,6 +42,7 @@ struct Found {
   std::vector<Pair> pairs;      // Neighbours are together.
   std::vector<Tid> tids;        // Of each row that a candidate names.
   std::vector<float> horizons;  // Of each target.
+  size_t excess = 0;            // Entries that were met, but that their list had no room for.
 };
 
 struct Allowance {

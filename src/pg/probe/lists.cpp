@@ -53,6 +53,7 @@ void Lists::forget(size_t targets) {
   found_.pairs.clear();
   found_.tids.clear();
   found_.horizons.assign(targets, kUnlisted);
+  found_.excess = 0;
   kept_.clear();
 }
 

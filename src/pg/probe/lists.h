@@ -39,6 +39,10 @@ class Lists {
     return is_ranked_ ? static_cast<const Rows&>(fetched_) : slim_;
   }
   [[nodiscard]] Tid version(uint32_t row) const { return fetched_.version(row); }
+  // What they took to make, in units of one candidate.
+  [[nodiscard]] size_t effort() const {
+    return candidates_.size() + 2 * found_.horizons.size() + found_.excess / 32;
+  }
   // Asks the processor for the rows of a list that comes soon.
   void prefetch_after(size_t target) const;
   // The row fails whatever the outer row is, so later lists leave it out.

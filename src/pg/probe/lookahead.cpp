@@ -36,7 +36,8 @@ Lookahead::Lookahead(const ProbePlan& plan, const Expressions& expressions, cons
       expressions_(expressions),
       computed_keys_({}, bytes_for(Share::kComputedKeys)),
       lists_(plan, source, std::move(types)),
-      least_depth_(std::clamp<size_t>(plan.wanted, plan.distance != nullptr ? 1 : 0, kDeepest)) {
+      least_depth_(std::clamp<size_t>(plan.wanted, plan.distance != nullptr ? 1 : 0, kDeepest)),
+      table_rows_(source.index->rd_rel->reltuples) {
   const Expr* key = without_relabeling(plan.key);
   for (int i = 0; i < list_length(plan.params) && IsA(key, Param); ++i) {
     if (list_nth_int(plan.params, i) == reinterpret_cast<const Param*>(key)->paramid)
@@ -47,38 +48,63 @@ Lookahead::Lookahead(const ProbePlan& plan, const Expressions& expressions, cons
 std::optional<size_t> Lookahead::list_for(const Feed& feed) {
   Upcoming& upcoming = *feed.upcoming;
   if (upcoming.serial != serial_ || upcoming.current - first_ >= count_) {
-    listed_ += std::exchange(count_, 0);
-    if (listed_ >= Stride::kShortest) review();
+    record_.listed += std::exchange(count_, 0);
+    if (record_.listed >= Stride::kShortest) review(upcoming.expected);
     if (stride_.rests()) return std::nullopt;
     make_lists(feed);
+    record_.effort += lists_.effort();
   }
-  ++calls_;
+  ++record_.calls;
   ++upcoming.used;
   const size_t list = upcoming.current - first_;
   lists_.prefetch_after(list);
-  if (lists_.horizon(list) != kUnlisted) return list;
-  ++failures_;
-  return std::nullopt;
+  return lists_.horizon(list) != kUnlisted ? std::optional(list) : std::nullopt;
 }
 
-// A list can also fail on rows that tie, which no depth would cure.
-void Lookahead::note_failure(size_t taken) {
-  ++failures_;
-  if (taken >= depth_) ++too_shallow_;
+void Lookahead::note_success(size_t list, size_t taken) {
+  ++record_.successes;
+  record_.taken += taken;
+  if (lists_.horizon(list) != kComplete && taken * 2 > lists_.of(list).size()) ++record_.tight;
 }
 
-// Conditions and dead rows use up candidates, and nothing but experience tells how many.
-void Lookahead::review() {
+void Lookahead::reject(uint32_t row) {
+  ++record_.rejected;
+  from_server([&] { lists_.reject(row); });
+}
+
+// Against the effort stands what the plain scan was spared: a descent for each row, and the
+// candidates that it would have fetched, and measured if it ranks them. A rejected row is spared
+// again and again, if there are outer rows enough to come back to it.
+bool Lookahead::has_paid(double expected_rows) {
+  constexpr size_t kDescent = 10;
+  constexpr size_t kRanked = 3;
+  constexpr size_t kReturns = 2;
+  const double rejections =
+      expected_rows * static_cast<double>(record_.rejected) / static_cast<double>(record_.listed);
+  comes_back_ |= rejections >= kReturns * table_rows_;
+  return record_.successes * kDescent + record_.taken * (plan_.distance != nullptr ? kRanked : 1) +
+             (comes_back_ ? kReturns * record_.rejected : 0) >=
+         record_.effort;
+}
+
+// Conditions and dead rows use up candidates, and nothing but experience tells how many. A list can
+// also fail on rows that tie, which no depth would cure.
+void Lookahead::review(double expected_rows) {
   // Every row pays for a deeper list, so the deeper it is, the more must gain.
   const size_t calls_per_shortfall = std::clamp<size_t>(256 / std::max<size_t>(depth_, 1), 4, 32);
-  if (too_shallow_ * calls_per_shortfall > calls_ && depth_ < kDeepest &&
-      Stride::pays(calls_, listed_)) {
+  const bool paid = has_paid(expected_rows);
+  if (record_.too_shallow * calls_per_shortfall > record_.calls && depth_ < kDeepest &&
+      Stride::is_well_used(record_.calls, record_.listed)) {
     depth_ = std::min(depth_ * 2, kDeepest);
+    if (!paid) stride_.shorten();
+  } else if (depth_ > least_depth_ &&
+             (record_.tight + record_.too_shallow) * 2 * calls_per_shortfall < record_.calls &&
+             Stride::is_well_used(record_.successes, record_.listed)) {
+    depth_ = std::max(depth_ / 2, least_depth_);
   } else {
-    stride_.judge(calls_ - failures_, listed_);
-    if (tight_ * 4 * calls_per_shortfall < calls_) depth_ = std::max(depth_ / 2, least_depth_);
+    stride_.judge(paid, record_.listed);
   }
-  listed_ = calls_ = failures_ = too_shallow_ = tight_ = 0;
+  record_ = {};
 }
 
 void Lookahead::make_lists(const Feed& feed) {

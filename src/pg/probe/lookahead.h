@@ -34,16 +34,31 @@ class Lookahead {
 
   // The number of the list for the feed's current row, or nothing if it goes the plain way.
   std::optional<size_t> list_for(const Feed& feed);
-  [[nodiscard]] Lists& lists() { return lists_; }
+  [[nodiscard]] const Lists& lists() const { return lists_; }
   [[nodiscard]] Datum key(size_t list) const { return targets_[list].key; }
 
-  // Half of the last list would not have sufficed.
-  void note_tight() { ++tight_; }
+  // The subquery has taken so many candidates of a list, and needed no more.
+  void note_success(size_t list, size_t taken);
   // The last list did not suffice, after so many of its candidates.
-  void note_failure(size_t taken);
+  void note_failure(size_t taken) { record_.too_shallow += taken >= depth_ ? 1 : 0; }
+  // A row of the last list fails whatever the outer row is.
+  void reject(uint32_t row);
 
  private:
-  void review();
+  // Since the last review.
+  struct Record {
+    size_t listed;  // Outer rows.
+    size_t effort;
+    size_t calls;
+    size_t successes;
+    size_t taken;  // Candidates, in the successes.
+    size_t tight;  // Successes for which half of the list would not have sufficed.
+    size_t too_shallow;
+    size_t rejected;
+  };
+
+  bool has_paid(double expected_rows);
+  void review(double expected_rows);
   void make_lists(const Feed& feed);
   size_t find_targets(const Feed& feed, size_t count);
   void set_params(const Feed& feed, uint32_t row) const;
@@ -62,12 +77,9 @@ class Lookahead {
   uint32_t first_ = 0;
   size_t count_ = 0;
 
-  // Since the last review.
-  size_t listed_ = 0;
-  size_t calls_ = 0;
-  size_t failures_ = 0;
-  size_t too_shallow_ = 0;
-  size_t tight_ = 0;
+  double table_rows_;
+  bool comes_back_ = false;  // To the rows that it has rejected.
+  Record record_{};
 };
 
 }  // namespace rtreebulk::pg::probe

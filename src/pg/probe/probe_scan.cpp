@@ -38,7 +38,7 @@ class ProbeRun {
 
   void start();
   void make_lookahead();
-  void start_ranking(size_t list);
+  void start_ranking();
   void start_plain();
   bool passes(const Candidate& candidate);
   bool next_listed();
@@ -60,6 +60,7 @@ class ProbeRun {
   Lookahead* lookahead_ = nullptr;  // Made for the first batch, and freed with the query's memory.
   Ranking::Item* items_ = nullptr;
   Stage stage_ = Stage::kFresh;
+  size_t number_ = 0;  // Of the list.
   std::span<const Candidate> list_;
   bool is_complete_ = false;
   size_t taken_ = 0;
@@ -94,7 +95,7 @@ void ProbeRun::end() const {
 }
 
 void ProbeRun::rewind() {
-  if (!is_complete_ && taken_ * 2 > list_.size()) lookahead_->note_tight();
+  if (stage_ != Stage::kFresh && stage_ != Stage::kPlain) lookahead_->note_success(number_, taken_);
   stage_ = Stage::kFresh;
   taken_ = 0;
 }
@@ -119,17 +120,18 @@ void ProbeRun::start() {
   if (lookahead_ == nullptr) make_lookahead();
   const std::optional<size_t> list = lookahead_->list_for(*feed);
   if (!list) return start_plain();
+  number_ = *list;
   list_ = lookahead_->lists().of(*list);
   is_complete_ = lookahead_->lists().horizon(*list) == kComplete;
   stage_ = Stage::kListed;
-  if (plan_.distance != nullptr) start_ranking(*list);
+  if (plan_.distance != nullptr) start_ranking();
 }
 
-void ProbeRun::start_ranking(size_t list) {
+void ProbeRun::start_ranking() {
   ExprContext* context = node_->ss.ps.ps_ExprContext;
   if (spherical_distance_ != nullptr) {
     MemoryContext before = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
-    sphere_.fit(spherical_distance_, lookahead_->key(list));
+    sphere_.fit(spherical_distance_, lookahead_->key(number_));
     MemoryContextSwitchTo(before);
   }
   const auto lower = [&](float bound) {
@@ -149,7 +151,7 @@ void ProbeRun::start_ranking(size_t list) {
       farthest_ != nullptr ? ExecEvalExprSwitchContext(farthest_, context, &isnull) : 0;
   const bool has_limit = !isnull && !std::isnan(DatumGetFloat8(limit));
   ranking_.start({items_, list_.size()},
-                 is_complete_ ? Ranking::kUnknown : lower(lookahead_->lists().horizon(list)),
+                 is_complete_ ? Ranking::kUnknown : lower(lookahead_->lists().horizon(number_)),
                  has_limit ? DatumGetFloat8(limit) : Ranking::kUnknown);
   stage_ = Stage::kRanked;
 }
@@ -166,9 +168,7 @@ bool ProbeRun::passes(const Candidate& candidate) {
   CHECK_FOR_INTERRUPTS();
   tuple_.show(rows(), candidate.row);
   const ScanTuple::Outcome outcome = tuple_.test(candidate.is_match);
-  if (outcome == ScanTuple::Outcome::kFailsAlways) {
-    from_server([&] { lookahead_->lists().reject(candidate.row); });
-  }
+  if (outcome == ScanTuple::Outcome::kFailsAlways) lookahead_->reject(candidate.row);
   return outcome == ScanTuple::Outcome::kPasses;
 }
 

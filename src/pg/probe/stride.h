@@ -17,14 +17,15 @@ class Stride {
   [[nodiscard]] size_t rows() const { return rows_; }
 
   // Searching ahead costs about a third of what a plain search does.
-  static bool pays(size_t used, size_t rows) { return used * 3 >= rows; }
+  static bool is_well_used(size_t used, size_t rows) { return used * 3 >= rows; }
 
-  void judge(size_t used, size_t rows) {
-    if (pays(used, rows)) {
+  void shorten() { rows_ = kShortest; }
+  void judge(bool has_paid, size_t rows) {
+    if (has_paid) {
       rows_ = std::clamp(rows * 2, rows_, kLongest);
       next_rest_ = std::max(next_rest_ / 2, kShortestRest);
     } else {
-      rows_ = kShortest;
+      shorten();
       rest_ = next_rest_;
       next_rest_ = std::min(next_rest_ * 2, kLongestRest);
     }
