@@ -1,5 +1,6 @@
 #include "pg/index/vacuum_interlock.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "pg/server/guard.h"
@@ -14,8 +15,8 @@ namespace rtreebulk::pg {
 
 constexpr BlockNumber kBlocksPerByte = BITS_PER_BYTE / BITS_PER_HEAPBLOCK;
 
-// The server's function finds the map's page. Asking it about each row would take longer than
-// finding the rows.
+// Clears the flags of the rows whose pages are not all-visible. The server's function finds the
+// map's page. Asking it about each row would take longer than finding the rows.
 size_t VacuumInterlock::read_map(std::span<const Tid> tids, uint8_t* __restrict visible) {
   static_assert(kBlocksInAnyOrder == kPageBytes * kBlocksPerByte);
   size_t found = 0;
@@ -28,11 +29,20 @@ size_t VacuumInterlock::read_map(std::span<const Tid> tids, uint8_t* __restrict 
          ++i) {
       const BlockNumber at = block_of(tids[i]) - first;
       const int status = bits != nullptr ? bits[at / kBlocksPerByte] : 0;
-      visible[i] = status >> (at % kBlocksPerByte * BITS_PER_HEAPBLOCK) & VISIBILITYMAP_ALL_VISIBLE;
+      visible[i] &=
+          status >> (at % kBlocksPerByte * BITS_PER_HEAPBLOCK) & VISIBILITYMAP_ALL_VISIBLE;
       found += visible[i];
     }
   }
   return found;
+}
+
+// A writer that came before a lock has not seen it, but has cleared its page's bit.
+size_t VacuumInterlock::lock_pages(std::span<const Tid> tids, uint8_t* visible, Snapshot snapshot) {
+  for (size_t i = 0; i < tids.size(); ++i) {
+    if (visible[i] != 0) PredicateLockPage(table_, block_of(tids[i]), snapshot);
+  }
+  return read_map(tids, visible);
 }
 
 size_t VacuumInterlock::vouch(uint32_t vacuums, Snapshot snapshot, std::span<const Tid> tids,
@@ -41,20 +51,17 @@ size_t VacuumInterlock::vouch(uint32_t vacuums, Snapshot snapshot, std::span<con
   if (has_outdated(vacuums) || !IsMVCCSnapshot(snapshot)) return 0;
   // The primary may still run release 1.0.0, which leaves the count at zero.
   if (vacuums == 0 && snapshot->takenDuringRecovery) return 0;
-  const size_t count = call_server([&] { return read_map(tids, visible.data()); });
+  std::ranges::fill(visible, 1);
+  const size_t count = call_server([&] {
+    const size_t found = read_map(tids, visible.data());
+    return IsolationIsSerializable() ? lock_pages(tids, visible.data(), snapshot) : found;
+  });
   if (count == 0) return 0;
   // Taking the lock orders this read after those of the map.
   if (vacuums_of(LockedPage(index_, kMetaBlock, Access::kShared).bytes()) != vacuums) {
     outdated_ = vacuums;
     visible.assign(tids.size(), 0);
     return 0;
-  }
-  if (IsolationIsSerializable()) {
-    call_server([&] {
-      for (size_t i = 0; i < tids.size(); ++i) {
-        if (visible[i] != 0) PredicateLockPage(table_, block_of(tids[i]), snapshot);
-      }
-    });
   }
   return count;
 }

@@ -41,6 +41,7 @@ class VacuumInterlock {
 
  private:
   size_t read_map(std::span<const Tid> tids, uint8_t* visible);
+  size_t lock_pages(std::span<const Tid> tids, uint8_t* visible, Snapshot snapshot);
 
   Relation table_;
   PageStore& index_;
