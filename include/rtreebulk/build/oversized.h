@@ -18,9 +18,9 @@ class SizeLimit {
   SizeLimit(std::span<const Entry<D>> entries, size_t parts);
 
   [[nodiscard]] bool exceeded_by(const Box<D>& box) const {
-    bool result = false;
-    for (int d = 0; d < D; ++d) result |= box.hi[d] - box.lo[d] > extents_[d];
-    return result;
+    int axes = 0;
+    for (int d = 0; d < D; ++d) axes += box.hi[d] - box.lo[d] > extents_[d] ? 1 : 0;
+    return axes > 0;
   }
   [[nodiscard]] float extent(int d) const { return extents_[d]; }
 

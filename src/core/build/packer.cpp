@@ -12,9 +12,14 @@
 namespace rtreebulk {
 namespace {
 
-// Moves the entries that come before the cut to the front, without a branch to mispredict.
+// Moves the entries that come before the cut to the front, without a branch to mispredict. Wide
+// entries cost more to move than that branch does.
 template <int D>
 size_t partition_at(std::span<Entry<D>> entries, const Cut<D>& cut) {
+  if (D == kWide) {
+    const auto is_low = [&](const Entry<D>& entry) { return !cut.is_before(entry); };
+    return std::partition(entries.begin(), entries.end(), is_low) - entries.begin();
+  }
   size_t low = 0;
   for (Entry<D>& entry : entries) {
     const bool is_low = !cut.is_before(entry);
