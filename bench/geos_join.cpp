@@ -55,8 +55,8 @@ struct GeosJoin::Tables {
 GeosJoin::GeosJoin(Session& session, const std::string& large_table,
                    const std::string& small_table) {
   initGEOS(nullptr, nullptr);
-  tables_ =
-      std::make_unique<Tables>(read_rows(session, large_table), read_rows(session, small_table));
+  tables_ = std::make_unique<Tables>(
+      Tables{read_rows(session, large_table), read_rows(session, small_table)});
 }
 
 GeosJoin::~GeosJoin() = default;

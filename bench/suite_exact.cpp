@@ -33,14 +33,15 @@ Contender querying(Session& session, const std::string& name, const Method& meth
 Contender with_kernel_off(Session& session, const Contender& contender) {
   return {kKernelOff, [&session, contender] {
             session.db.run("SET rtreebulk.enable_exact = off");
-            const Sample sample = contender.run();
+            Sample sample = contender.run();
             session.db.run("RESET rtreebulk.enable_exact");
             return sample;
           }};
 }
 
 // The two find different pairs, so their answers are not compared here.
-void compare_with_boxes(Session& session, Figure figure, Contender exact, Contender boxes) {
+void compare_with_boxes(Session& session, Figure figure, const Contender& exact,
+                        const Contender& boxes) {
   const auto timed_only = [](const Contender& contender) {
     return Contender{contender.name, [=] { return Sample{contender.run().metrics, ""}; }};
   };

@@ -102,7 +102,7 @@ class Measurement {
     constexpr size_t kMostPairs = size_t{1} << 24;
     const double rounding = large_.box().with(small_.box()).magnitude() * 0x1p-21 + margin_;
     size_t pairs = 0;
-    const OutlinePath* shell = nullptr;
+    const OutlinePath* shell = small_.paths().data();
     for (const OutlinePath& path : small_.paths()) {
       large_.poll();
       if (!path.is_hole) shell = &path;
