@@ -44,9 +44,11 @@ bool fits_other_key(const FormData_pg_amop& member) {
 
 }  // namespace
 
+// A row that is rechecked gets its values from the table, which has none for an expression.
 bool can_return(Relation index, int column) {
   const Shape shape = shape_of(index);
-  return column - 1 != shape.place && shape.column(column - 1).is_held();
+  return column - 1 != shape.place && shape.column(column - 1).is_held() &&
+         index->rd_index->indkey.values[column - 1] != 0;
 }
 
 bool validate_operator_class(Oid operator_class) {

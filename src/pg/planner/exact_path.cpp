@@ -149,6 +149,13 @@ bool suffices(const IndexPath* scan) {
   return outputs == NIL || (enable_indexonlyscan && returns_all_in(outputs, scan->indexinfo));
 }
 
+// A constant to group by, or the placeholder of one, is an output too, but needs no column.
+bool gives_columns(const RelOptInfo* rel) {
+  Bitmapset* columns = nullptr;
+  pull_varattnos(reinterpret_cast<Node*>(rel->reltarget->exprs), rel->relid, &columns);
+  return !bms_is_empty(columns);
+}
+
 Plan* plan_exact(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* target_list,
                  List* clauses, List* children) {
   ExactPlan plan = ExactPlan::stored_in(static_cast<List*>(linitial(path->custom_private)));
@@ -182,7 +189,7 @@ Plan* plan_exact(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* tar
                           : scanned;
   plan.only_counts = root->parse->hasAggs && before == NIL && list_length(own) == 1 &&
                      IsA(guide, IndexPath) && suffices(reinterpret_cast<const IndexPath*>(guide));
-  plan.wants_values = plan.only_counts && rel->reltarget->exprs != NIL;
+  plan.wants_values = plan.only_counts && gives_columns(rel);
   scan->scan.scanrelid = rel->relid;
   scan->scan.plan.targetlist = target_list;
   scan->flags = path->flags;

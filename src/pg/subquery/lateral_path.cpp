@@ -52,6 +52,7 @@ Lateral examine(RelOptInfo* rel) {
   if (path->pathtype == T_IndexOnlyScan || (index == nullptr && path->pathtype != T_SeqScan)) {
     return lateral;
   }
+  scan.top = rel->subroot;
   scan.table = path->parent;
   scan.is_sorted = sort != nullptr && list_length(sort->pathkeys) == 1;
   if (index != nullptr) {
@@ -111,7 +112,7 @@ void allow_workers(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEnt
   if (!root->glob->parallelModeOK || rel->consider_parallel) return;
   const Lateral lateral = examine(rel);
   rel->consider_parallel = lateral.shape != nullptr &&
-                           can_run_in_worker(rel->subroot, *lateral.shape, lateral.supplied) &&
+                           can_run_in_worker(*lateral.shape, lateral.supplied) &&
                            is_parallel_safe(root, reinterpret_cast<Node*>(rel->baserestrictinfo)) &&
                            is_parallel_safe(root, reinterpret_cast<Node*>(rel->reltarget->exprs));
 }
@@ -145,7 +146,7 @@ void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOp
     if (Path* path = join(rows, false)) add_path(rel, path);
   }
   if (!rel->consider_parallel || !is_worth_sharing(outer) ||
-      !can_run_in_worker(inner->subroot, *lateral.shape, lateral.supplied)) {
+      !can_run_in_worker(*lateral.shape, lateral.supplied)) {
     return;
   }
   for (Path* rows : Each<Path>(outer->partial_pathlist)) {

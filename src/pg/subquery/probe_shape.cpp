@@ -72,6 +72,15 @@ bool can_evaluate(const PlainScan& scan) {
   return is_heap;
 }
 
+// A condition on the outer row alone, or a LIMIT that it gives, can spare the subquery its scan.
+bool may_be_skipped(const PlainScan& scan) {
+  for (const PlannerInfo* level = scan.root; level != scan.top->parent_root;
+       level = level->parent_root) {
+    if (level->hasPseudoConstantQuals || params_in(level->parse->limitCount) != NIL) return true;
+  }
+  return false;
+}
+
 // How many rows the subquery is likely to read. Zero stands for all.
 int rows_wanted(const PlannerInfo* root, bool is_in_order) {
   const Query* query = root->parse;
@@ -251,14 +260,16 @@ ProbeShape* match_probe(const PlainScan& scan, const List* supplied) {
     Match match(scan, index, supplied);
     ProbeShape* shape = scan.is_ordered || scan.is_sorted ? match.as_nearest() : nullptr;
     if (shape == nullptr && !scan.is_ordered) shape = match.as_window();
-    if (shape != nullptr) return can_evaluate(scan) ? shape : nullptr;
+    if (shape == nullptr) continue;
+    return can_evaluate(scan) && !(shape->may_fail_ahead && may_be_skipped(scan)) ? shape : nullptr;
   }
   return nullptr;
 }
 
 // The server keeps every subquery with an outer reference out of workers. It trusts only the
 // parameters that init plans set, so the supplied ones pose as such.
-bool can_run_in_worker(PlannerInfo* subroot, const ProbeShape& shape, List* supplied) {
+bool can_run_in_worker(const ProbeShape& shape, List* supplied) {
+  const PlannerInfo* subroot = shape.scan.top;
   const Oid table = planner_rt_fetch(shape.scan.table->relid, shape.scan.root)->relid;
   if (!subroot->glob->parallelModeOK || subroot->parse->cteList != NIL ||
       get_rel_persistence(table) == RELPERSISTENCE_TEMP) {

@@ -10,6 +10,7 @@ namespace rtreebulk::pg::probe {
 
 // The scan at the bottom of a subquery, as the planner has chosen it.
 struct PlainScan {
+  PlannerInfo* top;   // Of the subquery, which may have several levels.
   PlannerInfo* root;  // Of the query level that it belongs to.
   RelOptInfo* table;
   Oid index;               // Invalid for a sequential scan.
@@ -31,8 +32,8 @@ struct ProbeShape {
 // the parameters that each outer row sets.
 ProbeShape* match_probe(const PlainScan& scan, const List* supplied);
 
-// Whether the subquery could run in a worker that has the outer row. `subroot` is its top level.
-bool can_run_in_worker(PlannerInfo* subroot, const ProbeShape& shape, List* supplied);
+// Whether the subquery could run in a worker that has the outer row.
+bool can_run_in_worker(const ProbeShape& shape, List* supplied);
 
 int link_of(ProbeShape& shape);
 

@@ -67,6 +67,7 @@ ProbeShape* examine(const PlannerInfo* root, const SubPlan* subplan) {
   } else if (!IsA(plan, SeqScan)) {
     return nullptr;
   }
+  scan.top = static_cast<PlannerInfo*>(list_nth(root->glob->subroots, subplan->plan_id - 1));
   scan.root = bottom.root;
   scan.table =
       find_base_rel(bottom.root, static_cast<int>(reinterpret_cast<const Scan*>(plan)->scanrelid));
@@ -181,9 +182,7 @@ void allow_workers(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEnt
   for (SubPlan* subplan : Each<SubPlan>(list_concat_copy(found.certain, found.conditional))) {
     const ProbeShape* shape = subplan->parallel_safe ? nullptr : probe_for(root, subplan, found);
     const int place = subplan->plan_id - 1;
-    if (shape != nullptr &&
-        can_run_in_worker(static_cast<PlannerInfo*>(list_nth(root->glob->subroots, place)), *shape,
-                          subplan->parParam)) {
+    if (shape != nullptr && can_run_in_worker(*shape, subplan->parParam)) {
       subplan->parallel_safe = true;
       static_cast<Plan*>(list_nth(root->glob->subplans, place))->parallel_safe = true;
     }
