@@ -25,9 +25,9 @@ WholeRow::WholeRow(Relation table, Relation parent)
       columns_(static_cast<AttrNumber*>(palloc0(layout_->natts * sizeof(AttrNumber)))),
       values_(static_cast<Datum*>(palloc0(layout_->natts * sizeof(Datum)))),
       nulls_(static_cast<bool*>(palloc(layout_->natts))) {
-  for (AttrNumber column = 1; column <= layout_->natts; ++column) {
-    if (TupleDescAttr(layout_, column - 1)->attisdropped) continue;
-    columns_[column - 1] = column_in(table, parent, column);
+  for (int i = 0; i < layout_->natts; ++i) {
+    const auto* column = TupleDescAttr(layout_, i);
+    if (!column->attisdropped) columns_[i] = column_in(table, parent, column->attnum);
   }
 }
 

@@ -120,11 +120,12 @@ IndexedTable* find_indexed_table(PlannerInfo* root, RelOptInfo* rel, Expr* key, 
 }
 
 Path* plain_scan_of(PlannerInfo* root, const IndexedTable& table) {
+  if (table.first_index()->rel == table.rel)
+    return create_seqscan_path(root, table.rel, nullptr, 0);
   List* scans = NIL;
   for (const IndexOptInfo* index : Each<IndexOptInfo>(table.indexes)) {
     scans = lappend(scans, create_seqscan_path(root, index->rel, nullptr, 0));
   }
-  if (table.first_index()->rel == table.rel) return static_cast<Path*>(linitial(scans));
   return &create_append_path(root, table.rel, scans, NIL, NIL, nullptr, 0, false, -1)->path;
 }
 
