@@ -9,7 +9,7 @@ namespace {
 constexpr const char* kPathOff = "path off";
 constexpr long kPoints = 1'000'000;
 // A nested loop takes the same time for each row, so it is timed on the first of so many parts.
-constexpr long kParts = 40;
+constexpr long kParts = 64;
 
 // The centre of town {0}. There are 3,000, in groups of thirty.
 constexpr const char* kTown = R"(

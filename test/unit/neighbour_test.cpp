@@ -99,7 +99,8 @@ TEST(Neighbours, InSpatialOrderListsAreShortAndPagesAreShared) {
   NeighbourSearch<2> search(reader, none);
   size_t listed = 0;
   for (const uint64_t i : order) listed += search.find({origins[i], 3, 30}).size();
-  EXPECT_NEAR(listed, 3 * origins.size(), origins.size() / 100);
+  EXPECT_GE(listed, 3 * origins.size());
+  EXPECT_LT(listed, 3 * origins.size() + origins.size() / 100);
   EXPECT_LT(reader.pages_visited(), origins.size() / 8);
 }
 

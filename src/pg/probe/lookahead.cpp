@@ -40,8 +40,9 @@ Lookahead::Lookahead(const ProbePlan& plan, const Expressions& expressions, cons
       table_rows_(source.index->rd_rel->reltuples) {
   const Expr* key = without_relabeling(plan.key);
   for (int i = 0; i < list_length(plan.params) && IsA(key, Param); ++i) {
-    if (list_nth_int(plan.params, i) == reinterpret_cast<const Param*>(key)->paramid)
+    if (list_nth_int(plan.params, i) == reinterpret_cast<const Param*>(key)->paramid) {
       key_param_ = i;
+    }
   }
 }
 

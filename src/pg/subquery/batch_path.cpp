@@ -36,8 +36,9 @@ bool may_be_read_early(PlannerInfo* root, const Path* rows) {
   const bool is_whole = is_read_whole(root);
   List* work = list_make2(root->parse->jointree, root->parse->cteList);
   const RelOptInfo* rel = rows->parent;
-  const Bitmapset* tables =
-      IS_UPPER_REL(rel) || IS_OTHER_REL(rel) ? root->all_baserels : rel->relids;
+  const bool names_its_tables =
+      rel->reloptkind == RELOPT_BASEREL || rel->reloptkind == RELOPT_JOINREL;
+  const Bitmapset* tables = names_its_tables ? rel->relids : root->all_baserels;
   for (int i = -1; (i = bms_next_member(tables, i)) >= 0;) {
     const RangeTblEntry* entry = planner_rt_fetch(i, root);
     if (!is_whole && (entry->rtekind == RTE_SUBQUERY || entry->rtekind == RTE_CTE)) return false;
