@@ -135,7 +135,7 @@ void measure_constant(Session& session) {
   const Method gist = peer_method("gist");
   const Method tested = tested_method(session.options);
   const std::string large = usual_countries(session).table;
-  const Dataset points = scattered(session, "points", session.options.rows(kPoints));
+  const Dataset points = scattered(session, "points", session.options.rows(kPoints / 4));
   const std::string id = session.db.text(expand(
       "SELECT id FROM {0} WHERE ST_YMin(geom) > -60 ORDER BY ST_Area(geom) DESC LIMIT 1", large));
   // The planner folds the call, so the time of parsing a large literal is left out.
