@@ -15,12 +15,13 @@ VACUUM ANALYZE places, labelled, homes;
 \set east 'geom && ST_MakeEnvelope(900, 400, ''Infinity'', 600, 3857)'
 
 CREATE FUNCTION node_verdict(query text, node_name text) RETURNS text
-SET enable_seqscan = off SET enable_bitmapscan = off
+SET enable_seqscan = off
 RETURN compare(rows_of_all_pairs(query), rows_of(query))
        || CASE WHEN EXISTS (SELECT FROM plan_nodes(query) node
                             WHERE node_name IN (node->>'Node Type', node->>'Custom Plan Provider'))
                THEN '' ELSE ', but no ' || node_name END;
 
+SET enable_bitmapscan = off;
 -- A scan under an aggregate gives values that come from no column.
 SELECT node_verdict(format($$SELECT 'all', count(*) FROM places WHERE %s GROUP BY 1$$, :'inside'), 'RtreeExact');
 SELECT node_verdict(format('SELECT count(one) FROM generate_series(1, 3) i
@@ -30,6 +31,16 @@ SELECT node_verdict(format('SELECT count(one) FROM generate_series(1, 3) i
 SELECT node_verdict(format('SELECT sum(hashtext(l::text)) FROM labelled l WHERE %s', :'inside'), 'RtreeExact');
 SELECT node_verdict(format('SELECT kind + 1 FROM labelled WHERE %s', :'east'), 'Index Only Scan');
 SELECT node_verdict(format('SELECT kind FROM labelled WHERE kind + 1 = 3 AND %s', :'east'), 'Index Only Scan');
+
+-- An index on an expression can hold all the columns of its table.
+CREATE TABLE pairs AS SELECT ST_X(geom) AS x, ST_Y(geom) AS y FROM places;
+\set spot 'ST_Point(x, y, 3857)::geometry(Point, 3857)'
+CREATE INDEX ON pairs USING rtreebulk ((:spot)) INCLUDE (x, y);
+VACUUM ANALYZE pairs;
+RESET enable_bitmapscan;
+SET enable_indexscan = off;
+SELECT node_verdict(format('SELECT sum(hashfloat8(x)), max(y) FROM pairs WHERE %s', replace(:'inside', 'geom', :'spot')), 'RtreeExact');
+RESET enable_indexscan;
 
 -- No search value is computed for an outer row whose subquery skips its scan.
 \set nearest 'SELECT id FROM places p ORDER BY p.geom <-> ST_Translate(h.geom, 10.0 / h.kind, 0)'

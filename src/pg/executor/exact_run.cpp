@@ -50,7 +50,12 @@ void ExactRun::begin(CustomScanState* node, int flags) {
   state->scanops = child_->scanops;
   state->scanopsfixed = child_->scanopsfixed;
   state->subPlan = NIL;
-  ExecAssignScanProjectionInfo(&node->ss);
+  // A row that was not fetched cannot be passed on as it is, even if all its columns are wanted.
+  if (plan_.only_counts) {
+    ExecAssignProjectionInfo(state, node->ss.ss_ScanTupleSlot->tts_tupleDescriptor);
+  } else {
+    ExecAssignScanProjectionInfo(&node->ss);
+  }
   auto* predicate = static_cast<FuncExpr*>(linitial(state->plan->qual));
   predicate_ = ExecInitQual(list_make1(predicate), state);
   rest_ = ExecInitQual(list_copy_tail(state->plan->qual, 1), state);
