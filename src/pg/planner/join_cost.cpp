@@ -24,6 +24,7 @@ constexpr double kDescent = 0.5;       // A window, in one inner tree.
 constexpr double kLeaf = 20;           // A visit to an inner leaf.
 constexpr double kPair = 0.3;          // A pair of boxes.
 constexpr double kRow = 3.5;           // A row that is fetched along with others.
+constexpr double kWholeRow = 8;        // Its value as a whole, which is made before any filter.
 // The server's joins.
 constexpr double kProbe = 32;  // Of an rtreebulk index or a B-tree.
 constexpr double kOtherSpatialProbe = 120;
@@ -66,7 +67,11 @@ double share_in_windows(const RelOptInfo* rel, const Expr* key) {
 }
 
 Cost fetching(const IndexedTable& table, double rows) {
-  return rows * (kRow * cpu_tuple_cost + table.rel->baserestrictcost.per_tuple);
+  double each = kRow;
+  for (const Var* column : Each<Var>(table.rel->reltarget->exprs)) {
+    if (column->varattno == 0) each += kWholeRow;
+  }
+  return rows * (each * cpu_tuple_cost + table.rel->baserestrictcost.per_tuple);
 }
 
 }  // namespace
