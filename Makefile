@@ -3,7 +3,7 @@ MODULE_big = rtreebulk
 DATA = $(wildcard sql/rtreebulk--*.sql)
 
 CORE_SOURCES = $(wildcard src/core/*/*.cpp)
-SHIM_SOURCES = $(wildcard src/pg/*.cpp src/pg/*/*.cpp)
+SHIM_SOURCES = $(wildcard src/pg/*.cpp src/pg/*/*.cpp src/pg/*/*/*.cpp)
 OBJS = $(CORE_SOURCES:.cpp=.o) $(SHIM_SOURCES:.cpp=.o)
 
 # Every sql/NAME.sql with an expected/NAME.out is a suite; each runs on its own.

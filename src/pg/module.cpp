@@ -5,7 +5,7 @@
 #include "pg/gist/install.h"
 #include "pg/index/index.h"
 #include "pg/planner/install.h"
-#include "pg/subquery/install.h"
+#include "pg/planner/subquery/install.h"
 
 namespace pg = rtreebulk::pg;
 

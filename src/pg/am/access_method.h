@@ -1,4 +1,4 @@
-// The callbacks of the access method. The planner's is in planner/index_path.h.
+// The callbacks of the access method. The planner's is in planner/scan/index_path.h.
 #pragma once
 
 #include "pg/server/compat.h"

@@ -1,7 +1,7 @@
 // Tells the server what the access method can do, and its callbacks.
 #include "pg/am/access_method.h"
 #include "pg/index/index.h"
-#include "pg/planner/index_path.h"
+#include "pg/planner/scan/index_path.h"
 
 namespace pg = rtreebulk::pg;
 

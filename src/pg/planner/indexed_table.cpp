@@ -3,8 +3,8 @@
 #include <string_view>
 #include <tuple>
 
-#include "pg/planner/column_cost.h"
-#include "pg/planner/index_path.h"
+#include "pg/planner/scan/column_cost.h"
+#include "pg/planner/scan/index_path.h"
 #include "pg/server/expressions.h"
 
 extern "C" {

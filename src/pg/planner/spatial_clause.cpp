@@ -3,7 +3,7 @@
 #include <array>
 #include <utility>
 
-#include "pg/planner/index_path.h"
+#include "pg/planner/scan/index_path.h"
 #include "pg/server/expressions.h"
 
 extern "C" {

@@ -6,7 +6,7 @@
 #include <optional>
 
 #include "pg/catalog/predicate.h"
-#include "pg/executor/join_plan.h"
+#include "pg/executor/join/join_plan.h"
 #include "pg/planner/indexed_table.h"
 
 namespace rtreebulk::pg {
