@@ -62,6 +62,17 @@ SELECT compare(rows_of_all_pairs(:'in_all'), rows_of(:'in_all')),
 FROM plan_nodes(:'in_all') node;
 RESET random_page_cost;
 
+-- A cursor over a sequential scan goes backward, also from its end, as it does without the kernel.
+BEGIN;
+SET LOCAL random_page_cost = 1e6;
+SELECT string_agg(node->>'Node Type', ', ') FROM plan_nodes(format('SELECT id FROM things WHERE ST_Intersects(geom, %L::geometry)', :land)) node;
+SELECT geom AS shape FROM lands WHERE id = 3 \gset
+SELECT max(id) AS last FROM things WHERE ST_Intersects(geom, :'shape'::geometry) IS TRUE \gset
+DECLARE turning CURSOR FOR SELECT id = :last FROM things WHERE ST_Intersects(geom, :'shape'::geometry);
+MOVE ALL turning;
+FETCH BACKWARD 2 turning;
+COMMIT;
+
 -- The scan stands for its table in a cursor, and follows its parameters.
 SET enable_seqscan = off;
 BEGIN;

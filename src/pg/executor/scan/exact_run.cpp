@@ -154,7 +154,11 @@ TupleTableSlot* ExactRun::next() {
       context->ecxt_scantuple = held_.of(*entry, node_->ss, plan_.index);
       return ExecProject(state->ps_ProjInfo);
     }
-    if (has_ended_) return nullptr;
+    if (has_ended_) {
+      // A cursor can turn round at either end of a sequential scan.
+      has_ended_ = !IsA(child_, SeqScanState);
+      return nullptr;
+    }
     TupleTableSlot* row = ExecProcNode(child_);
     has_ended_ = TupIsNull(row);
     if (has_ended_) continue;

@@ -109,6 +109,7 @@ void wrap_paths(PlannerInfo* root, List* paths) {
     path->path.type = T_CustomPath;
     path->path.pathtype = T_CustomScan;
     path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
+    if (child->pathtype == T_SeqScan) path->flags |= CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
     path->custom_paths = list_make1(child);
     path->custom_private = test;
     path->methods = &path_methods;
