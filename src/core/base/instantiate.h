@@ -3,7 +3,5 @@
 
 #include "rtreebulk/base/entry.h"
 
-#define RTREEBULK_FOR_ITEMS(ITEM)                                                            \
-  ITEM(Entry<2>)                                                                             \
-  ITEM(Entry<3>) ITEM(Entry<4>) ITEM(Entry<kWide>) ITEM(Link<2>) ITEM(Link<3>) ITEM(Link<4>) \
-      ITEM(Link<kWide>)
+#define RTREEBULK_FOR_SIZES(ITEM, Kind) ITEM(Kind<2>) ITEM(Kind<3>) ITEM(Kind<4>) ITEM(Kind<kWide>)
+#define RTREEBULK_FOR_ITEMS(ITEM) RTREEBULK_FOR_SIZES(ITEM, Entry) RTREEBULK_FOR_SIZES(ITEM, Link)

@@ -42,7 +42,7 @@ class ScanScreen {
     shape_->expect(candidates / kCandidatesPerTest);
     if (unscreened_ > 0) return links.size();
     const auto is_out = [&](const Link<D>& link) { return on(link.box) == Verdict::kNo; };
-    return links.size() - std::ranges::remove_if(links, is_out).size();
+    return std::remove_if(links.begin(), links.end(), is_out) - links.begin();
   }
 
   // Appends the rows that may match to `tids`, or to `matches` if they are sure to and only count.

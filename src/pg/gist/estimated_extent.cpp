@@ -52,7 +52,8 @@ Relation open_index_on(Relation table, const char* column) {
     return nullptr;
   }
   const AttrNumber number = get_attnum(RelationGetRelid(table), column);
-  const List* indexes = number > 0 ? RelationGetIndexList(table) : NIL;
+  if (number <= 0) return nullptr;
+  const List* indexes = RelationGetIndexList(table);
   for (int i = 0; i < list_length(indexes); ++i) {
     Relation index = index_open(list_nth_oid(indexes, i), AccessShareLock);
     if (is_rtreebulk(index->rd_indam) && index->rd_index->indisvalid &&

@@ -2,7 +2,12 @@
 // Include it first; include further server headers inside extern "C".
 #pragma once
 
-// These come before the server renames printf and its relatives.
+// These come before the server renames printf and its relatives and, if it has no translations,
+// gettext.
+#if __has_include(<libintl.h>)
+#include <libintl.h>
+#endif
+
 #include <algorithm>
 #include <cstdio>
 #include <functional>

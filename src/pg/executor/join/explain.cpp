@@ -23,10 +23,9 @@ void explain_join(CustomScanState* node, const JoinCounts& counts, List* ancesto
     for (int i = 0; i < list_length(indexes); ++i) {
       names = lappend(names, get_rel_name(list_nth_oid(indexes, i)));
     }
-    if (list_length(names) > 1) ExplainPropertyList(several, names, output);
-    if (list_length(names) == 1) {
-      ExplainPropertyText(one, static_cast<char*>(linitial(names)), output);
-    }
+    if (names == NIL) return;
+    if (list_length(names) > 1) return ExplainPropertyList(several, names, output);
+    ExplainPropertyText(one, static_cast<char*>(linitial(names)), output);
   };
   show_indexes("Outer Index", "Outer Indexes", plan.outer.indexes);
   show_indexes("Inner Index", "Inner Indexes", plan.inner.indexes);
