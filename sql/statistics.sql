@@ -44,4 +44,14 @@ SELECT count(estimates('t' || n)) FROM generate_series(1, 20) n;
 SELECT count(*) FROM pg_backend_memory_contexts WHERE name = 'rtreebulk statistics';
 TABLE agreement;
 
+-- The estimators of other kinds of index ask for statistics too.
+CREATE TABLE feed AS SELECT i AS at, a_point(i) AS geom FROM generate_series(1, 5000) i;
+CREATE INDEX feed_idx ON feed USING rtreebulk (geom);
+CREATE INDEX feed_brin ON feed USING brin (at, geom);
+CREATE INDEX feed_btree ON feed (geom);
+ANALYZE feed;
+SELECT verdict('feed_brin', 'SELECT at FROM feed WHERE at < 50', '{Bitmap Index Scan}'),
+       verdict('feed_btree', 'SELECT at FROM feed WHERE geom = a_point(7)'),
+       verdict('feed_idx', 'SELECT at FROM feed WHERE geom && ST_MakeEnvelope(0, 0, 99, 99)', '{Index Scan}');
+
 \i test/sql/finish.sql

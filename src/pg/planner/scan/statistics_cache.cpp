@@ -15,7 +15,10 @@ extern "C" {
 #include "access/detoast.h"
 #include "access/htup_details.h"
 #include "access/table.h"
+#include "access/transam.h"
 #include "catalog/pg_statistic.h"
+#include "nodes/makefuncs.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/selfuncs.h"
 #include "utils/syscache.h"
@@ -90,38 +93,43 @@ HeapTuple unpacked(HeapTuple stored) {
   return made.tuple;
 }
 
-// Whether the planner asks about a plain column of this query level, which one of our indexes has.
-bool is_indexed_place(PlannerInfo* root, const RangeTblEntry* table, AttrNumber column,
-                      const VariableStatData* asked) {
-  const RelOptInfo* rel = asked->rel;
-  if (rel == nullptr || rel->indexlist == NIL || !IsA(asked->var, Var) ||
-      static_cast<int>(rel->relid) >= root->simple_rel_array_size ||
-      root->simple_rel_array[rel->relid] != rel || root->simple_rte_array[rel->relid] != table) {
-    return false;
+// The column, if it is the place of one of our indexes on a table of this query level.
+Var* indexed_place(PlannerInfo* root, const RangeTblEntry* table, AttrNumber column) {
+  if (table->rtekind != RTE_RELATION || column <= 0) return nullptr;
+  // A query may have thousands of partitions to look through.
+  const Oid type = get_atttype(table->relid, column);
+  if (type < FirstNormalObjectId) return nullptr;
+  for (int number = 1; number < root->simple_rel_array_size; ++number) {
+    const RelOptInfo* rel = root->simple_rel_array[number];
+    if (root->simple_rte_array[number] != table || rel == nullptr) continue;
+    for (const IndexOptInfo* index : Each<IndexOptInfo>(rel->indexlist)) {
+      if (is_rtreebulk(index) && index->indexkeys[place_of(index).column] == column) {
+        return makeVar(number, column, type, -1, InvalidOid, 0);
+      }
+    }
   }
-  for (const IndexOptInfo* index : Each<IndexOptInfo>(rel->indexlist)) {
-    if (is_rtreebulk(index) && index->indexkeys[place_of(index).column] == column) return true;
-  }
-  return false;
+  return nullptr;
 }
 
 // The server finds the row, and decides whether the role may see its values.
-void ask_server(PlannerInfo* root, VariableStatData* asked) {
+void ask_server(PlannerInfo* root, Var* place, VariableStatData* found) {
   is_asking_server = true;
   PG_TRY();
-  { examine_variable(root, asked->var, 0, asked); }
+  { examine_variable(root, reinterpret_cast<Node*>(place), 0, found); }
   PG_FINALLY();
   { is_asking_server = false; }
   PG_END_TRY();
 }
 
+// `asked` must not be read: the estimators of other kinds of index pass it uninitialized.
 bool get_relation_stats(PlannerInfo* root, RangeTblEntry* table, AttrNumber column,
                         VariableStatData* asked) {
   if (is_asking_server) return false;
   if (next_hook != nullptr && next_hook(root, table, column, asked)) return true;
-  if (!is_indexed_place(root, table, column, asked)) return false;
-  VariableStatData found = *asked;
-  ask_server(root, &found);
+  Var* place = indexed_place(root, table, column);
+  if (place == nullptr) return false;
+  VariableStatData found{};
+  ask_server(root, place, &found);
   asked->statsTuple = found.statsTuple;
   asked->freefunc = found.freefunc;
   asked->acl_ok = found.acl_ok;
