@@ -19,7 +19,8 @@ locate_installation() {
 }
 
 remove_extension_files() {
-  find "$PRIVATE_ROOT" -name 'rtreebulk*' -prune -exec rm -rf {} +
+  find "$PRIVATE_ROOT"{"$("$PG_CONFIG" --sharedir)","$("$PG_CONFIG" --pkglibdir)"} -mindepth 1 \
+    -name 'rtreebulk*' -prune -exec rm -rf {} +
 }
 
 # Copies the installation, unless the copy is as new as the original.
