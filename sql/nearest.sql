@@ -18,6 +18,11 @@ FROM unnest(ARRAY['t.geom << p.geom', 'ST_DWithin(t.geom, p.geom, 60)', 't.geom 
 -- Each row comes once.
 SELECT verdict('shapes_idx', 'SELECT id FROM shapes ORDER BY geom <-> ST_Point(1, 2)', '{Index Scan}');
 
+-- Rows keep their TIDs while they wait for their turn, for the filter, the result and a lock.
+SELECT order_verdict('shapes_idx', format('SELECT id, ctid FROM shapes WHERE ctid::text < ''(2''
+                                           ORDER BY geom <-> ST_Point(-1, 2) LIMIT 20 %s', locking))
+FROM unnest('{"", FOR UPDATE SKIP LOCKED}'::text[]) locking;
+
 -- A second key decides where the first ties, also at NULL.
 SELECT name, order_verdict('shapes_idx', format('SELECT %s, %s FROM shapes ORDER BY 1, 2', a, b))
 FROM (VALUES ('ties', 'geom <#> a_box(97, 600)', 'geom <-> ST_Point(0, 0)'),

@@ -2,6 +2,7 @@
 #include "pg/am/access_method.h"
 #include "pg/batch/pending.h"
 #include "pg/exact/settings.h"
+#include "pg/executor/scan/ordered_tids.h"
 #include "pg/gist/install.h"
 #include "pg/index/index.h"
 #include "pg/planner/install.h"
@@ -24,6 +25,7 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::install_batching();
   pg::install_definition_check();
   pg::install_definition_hints();
+  pg::install_ordered_tids();
   pg::install_family_hook();
   pg::install_statistics_cache();
   pg::install_index_only_paths();

@@ -185,6 +185,15 @@ inline bool walk_expression(Node* node, bool (*walker)(Node*, void*), void* cont
 #endif
 }
 
+inline bool walk_plan_states(PlanState* node, bool (*walker)(PlanState*, void*)) {
+#if PG_VERSION_NUM >= 160000
+  return planstate_tree_walker(node, walker, nullptr);
+#else
+  return planstate_tree_walker(
+      node, reinterpret_cast<bool (*)()>(reinterpret_cast<void (*)()>(walker)), nullptr);
+#endif
+}
+
 inline Node* mutate_expression(Node* node, Node* (*mutator)(Node*, void*), void* context) {
 #if PG_VERSION_NUM >= 160000
   return expression_tree_mutator(node, mutator, context);
