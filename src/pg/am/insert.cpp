@@ -59,8 +59,7 @@ bool insert_row(Relation index, Datum* values, bool* isnull, ItemPointer tid, Re
   const InsertState& state = state_of(index, heap, info);
   const bool may_wait = !state.never_waits && new_entry_may_wait();
   const std::optional<SpeculativeRow> speculative =
-      may_wait && state.may_be_withdrawn ? as_speculative(heap, *tid, info->ii_Predicate != NIL)
-                                         : std::nullopt;
+      may_wait && state.may_be_withdrawn ? as_speculative(heap, *tid) : std::nullopt;
   EntryWatch::notify(index);
   from_server([&] {
     with_dimensions(state.shape, [&]<int D>() {

@@ -18,6 +18,7 @@ Relation open_if_owner(RelationFile file, Oid candidate) {
 
 Relation open_owner(RelationFile file, Oid& owner) {
   if (Relation relation = open_if_owner(file, owner)) return relation;
+  if (file.is_temporary) return nullptr;
   const Oid heir = compat::relation_with_file(file.tablespace, file.number);
   Relation relation = OidIsValid(heir) ? open_if_owner(file, heir) : nullptr;
   if (relation != nullptr) owner = heir;

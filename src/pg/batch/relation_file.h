@@ -11,13 +11,14 @@ namespace rtreebulk::pg {
 struct RelationFile {
   Oid tablespace;
   Oid number;
+  bool is_temporary;  // Such a file may have the number of a permanent one.
 
   auto operator<=>(const RelationFile&) const = default;
 };
 
 inline RelationFile file_of(Relation relation) {
   const auto [tablespace, number] = compat::file_of(relation);
-  return {tablespace, number};
+  return {tablespace, number, RelationUsesLocalBuffers(relation)};
 }
 
 // Opens the relation that has the file now, under RowExclusiveLock, or returns null if none has.

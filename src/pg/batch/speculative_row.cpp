@@ -53,24 +53,26 @@ bool is_same(const SpeculativeRow& noted, const HeapTupleData& row) {
   return row.t_data != nullptr && HeapTupleHeaderGetRawXmin(row.t_data) == noted.transaction &&
          !HeapTupleHeaderIsHeapOnly(row.t_data) &&
          HeapTupleHeaderGetCmin(row.t_data) == noted.command &&
-         (!noted.digest || *noted.digest == digest_of(row));
+         (!HeapTupleHeaderIsSpeculative(row.t_data) ||
+          HeapTupleHeaderGetSpeculativeToken(row.t_data) == noted.token) &&
+         digest_of(row) == noted.digest;
 }
 
 }  // namespace
 
-std::optional<SpeculativeRow> as_speculative(Relation heap, const ItemPointerData& tid,
-                                             bool for_partial_index) {
-  return look_at(
-      pin_page(heap, tid), tid, [&](const HeapTupleData& row) -> std::optional<SpeculativeRow> {
-        if (row.t_data == nullptr || !HeapTupleHeaderIsSpeculative(row.t_data)) return std::nullopt;
-        return SpeculativeRow{file_of(heap),
-                              RelationGetRelid(heap),
-                              RelationUsesLocalBuffers(heap),
-                              tid,
-                              HeapTupleHeaderGetRawXmin(row.t_data),
-                              HeapTupleHeaderGetCmin(row.t_data),
-                              for_partial_index ? std::optional(digest_of(row)) : std::nullopt};
-      });
+std::optional<SpeculativeRow> as_speculative(Relation heap, const ItemPointerData& tid) {
+  return look_at(pin_page(heap, tid), tid,
+                 [&](const HeapTupleData& row) -> std::optional<SpeculativeRow> {
+                   if (row.t_data == nullptr || !HeapTupleHeaderIsSpeculative(row.t_data))
+                     return std::nullopt;
+                   return SpeculativeRow{file_of(heap),
+                                         RelationGetRelid(heap),
+                                         tid,
+                                         HeapTupleHeaderGetRawXmin(row.t_data),
+                                         HeapTupleHeaderGetCmin(row.t_data),
+                                         HeapTupleHeaderGetSpeculativeToken(row.t_data),
+                                         digest_of(row)};
+                 });
 }
 
 Fate fate_of(SpeculativeRow row, std::optional<Tid> next) {
@@ -79,7 +81,7 @@ Fate fate_of(SpeculativeRow row, std::optional<Tid> next) {
     if (!is_same(row, found)) return Fate::kTakenBack;
     return HeapTupleHeaderIsSpeculative(found.t_data) ? Fate::kOpen : Fate::kKept;
   };
-  if (!row.is_temporary && pin_recent_buffer(row.file, row.tid)) {
+  if (!row.file.is_temporary && pin_recent_buffer(row.file, row.tid)) {
     return look_at(recent_buffer, row.tid, judge);
   }
   Relation heap = open_owner(row.file, row.table);

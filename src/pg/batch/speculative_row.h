@@ -17,22 +17,21 @@ namespace rtreebulk::pg {
 struct SpeculativeRow {
   RelationFile file;
   Oid table;
-  bool is_temporary;
   ItemPointerData tid;
   TransactionId transaction;
   CommandId command;
-  std::optional<uint64> digest;
+  uint32 token;  // Each attempt to insert has its own.
+  uint64 digest;
 };
 
 // Nothing if the row, which this transaction has just put in a heap table, is there to stay.
-std::optional<SpeculativeRow> as_speculative(Relation heap, const ItemPointerData& tid,
-                                             bool for_partial_index);
+std::optional<SpeculativeRow> as_speculative(Relation heap, const ItemPointerData& tid);
 
 enum class Fate : uint8_t { kOpen, kKept, kTakenBack };
 
 // Ask before the index takes its next row, and pass that row's TID if there is one. A row that the
-// same command has put in the same place is either that next row, or one that a partial index
-// leaves out, and then it has other values.
+// same command has put in the same place is that next row, or is still on its way to the index and
+// has another token, or has other values.
 Fate fate_of(SpeculativeRow row, std::optional<Tid> next);
 
 }  // namespace rtreebulk::pg

@@ -11,12 +11,20 @@ setup
     RETURN id;
   END $$;
   CREATE TABLE t (id int, geom geometry, note int) WITH (autovacuum_enabled = off);
+  CREATE FUNCTION peek(id int) RETURNS int IMMUTABLE LANGUAGE plpgsql SET enable_seqscan = off AS $$
+  BEGIN
+    IF id::text = current_setting('test.peek_at', true) THEN
+      PERFORM FROM t WHERE geom && 'POINT(0 0)'::geometry;
+    END IF;
+    RETURN id;
+  END $$;
+  CREATE INDEX ON t (peek(id));
   CREATE INDEX whole ON t USING rtreebulk (geom);
   CREATE INDEX partial ON t USING rtreebulk (geom) WHERE id < 2;
   CREATE INDEX ON t (pause(id, 1, 1));
   CREATE UNIQUE INDEX ON t (id);
 }
-teardown { DROP TABLE t; DROP FUNCTION pause; }
+teardown { DROP TABLE t; DROP FUNCTION pause, peek; }
 
 session writer
 setup { BEGIN; }
@@ -28,6 +36,8 @@ step upserts_two
   ON CONFLICT DO NOTHING RETURNING id, ctid;
 }
 step upserts_one { INSERT INTO t VALUES (1, 'POINT(9 9)') ON CONFLICT DO NOTHING; }
+# Row 2 is in the table, and has not reached the index, when a search makes that write what waits.
+step peeks { SET LOCAL test.peek_at = 2; }
 step goes_on { }
 step updates_in_place { UPDATE t SET note = 1 RETURNING id, ctid; }
 step commits { COMMIT; }
@@ -58,3 +68,4 @@ step result
 
 permutation locks upserts_two wins_the_conflict unlocks_1 awaits_the_second_row vacuums unlocks_2 commits result
 permutation locks upserts_one wins_the_conflict unlocks_1 goes_on vacuums unlocks_2 updates_in_place commits result
+permutation peeks locks upserts_two wins_the_conflict unlocks_1 awaits_the_second_row vacuums unlocks_2 commits result
