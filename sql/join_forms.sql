@@ -62,7 +62,8 @@ SELECT clause, join_verdict(query, rows_of_all_pairs(query))
 FROM unnest(ARRAY['ST_DWithin(r.geom, s.geom, r.usual)', 'ST_DWithin(s.geom, r.geom, s.usual)',
                   'ST_DWithin(r.geom, s.geom, r.vast)', 'ST_DWithin(r.geom, s.geom, s.vast)',
                   'ST_3DDWithin(r.geom, s.geom, r.vast)', 'ST_3DDWithin(r.geom, s.geom, s.vast)',
-                  'ST_DFullyWithin(r.geom, s.geom, r.usual * 2)', 'ST_DWithin(r.geom, s.geom, r.usual + s.usual)']) clause,
+                  'ST_DFullyWithin(r.geom, s.geom, nullif(r.usual, ''NaN'') * 2)',
+                  'ST_DWithin(r.geom, s.geom, r.usual + s.usual)']) clause,
      format('SELECT r.id, s.id FROM r LEFT JOIN s ON %s', clause) query;
 CREATE TABLE places AS SELECT i AS id, a_place(i) AS geom, nullif(i % 9 - 2, 3) * 3e5::float8 AS metres
 FROM generate_series(1, 150) i;

@@ -81,7 +81,7 @@ $old->sql('DROP DATABASE restored');
 $old->stop;
 
 my $new = RtreeBulk::Node->new('new');
-$new->init(extra => [qw(--no-locale --encoding=UTF8)]);
+$new->init(extra => [ $new->initdb_options ]);
 $new->configure(search_path => '', enable_seqscan => 'off', jit => 'off');
 # pg_upgrade brings GiST's files along, so the opt-in must leave its statements alone.
 $new->configure(session_preload_libraries => 'rtreebulk', 'rtreebulk.replace_gist' => 'on');

@@ -64,14 +64,14 @@ for (
     ],
     [ 15, RtreeJoin  => "SELECT a.kind + b.kind, count(*) FROM a JOIN b ON $meet GROUP BY ROLLUP (1)" ],
     [ 15, RtreeProbe => "SELECT $zone, count(*) FROM a GROUP BY 1" ],
-    [ 15, RtreeExact => "SELECT id FROM parts WHERE (kind = 1 OR kind = 5) AND ST_Within(geom, $region)" ],
+    [ 15, geom_idx   => "SELECT id FROM parts WHERE (kind = 1 OR kind = 5) AND ST_Within(geom, $region)" ],
     [ 17, RtreeJoin  => "$merge RETURNING merge_action(), a.id, b.id" ],
     [ 17, RtreeJoin  => "$merge WHEN NOT MATCHED BY SOURCE THEN DELETE" ],
     [ 18, RtreeJoin  => "UPDATE a SET kind = b.kind FROM b WHERE $meet RETURNING old, new.kind, b.id" ],
     [ 18, RtreeJoin  => "DELETE FROM parts a USING b WHERE $meet RETURNING old.ctid, old.id, new.id" ],
     [ 18, RtreeProbe => "UPDATE a SET kind = $zone RETURNING old.kind, new.kind" ],
     [ 18, RtreeExact => "UPDATE a SET kind = 0 WHERE ST_Within(geom, $region) RETURNING old, new" ],
-    [ 18, RtreeJoin  => "SELECT b.id, a.twice, a FROM b LEFT JOIN derived a ON $meet AND a.twice > 50" ],
+    [ 18, RtreeJoin  => "SELECT b.id, a.twice, a FROM b JOIN derived a ON $meet AND a.twice > 50" ],
     [ 18, RtreeExact => "SELECT twice, d FROM derived d WHERE ST_Within(geom, $region)" ],
     [
         18, RtreeProbe => 'SELECT b.id, n.twice FROM b, LATERAL'

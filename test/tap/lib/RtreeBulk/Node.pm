@@ -25,12 +25,17 @@ my %DEFAULTS = (
     shared_buffers            => '32MB',
 );
 
+# pg_upgrade wants the same of both servers.
+sub initdb_options {
+    my ($self) = @_;
+    return ('--no-locale', '--encoding=UTF8', $self->pg_version >= 18 ? '--no-data-checksums' : ());
+}
+
 # Options: settings, a hash for postgresql.conf; initdb, a list of further arguments for it.
 sub launch {
     my ($class, $name, %options) = @_;
     my $self   = $class->new($name);
-    my @initdb = ('--no-locale', '--encoding=UTF8');
-    push @initdb, '--no-data-checksums' if $self->pg_version >= 18;
+    my @initdb = $self->initdb_options;
     $self->init(allows_streaming => 1, extra => [ @initdb, @{ $options{initdb} // [] } ]);
     $self->configure(%DEFAULTS, %{ $options{settings} // {} });
     $self->start;
