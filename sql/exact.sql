@@ -131,6 +131,8 @@ SELECT count(*) AS matches, sum(id) AS total :in_land \gset
 BEGIN;
 SET LOCAL max_parallel_workers_per_gather = 2;
 SET LOCAL parallel_setup_cost = 0;
+SET LOCAL parallel_tuple_cost = 0;
+ALTER TABLE spots SET (parallel_workers = 2);
 SET LOCAL min_parallel_index_scan_size = 0;
 SET LOCAL min_parallel_table_scan_size = 0;
 SET LOCAL parallel_leader_participation = off;

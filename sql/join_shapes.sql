@@ -58,7 +58,8 @@ SELECT join_verdict(format('SELECT n, (SELECT sum(a.id # b.id) FROM %s a JOIN b 
                                    EXISTS (SELECT FROM %1$s a LEFT JOIN b ON a.geom && b.geom
                                            WHERE a.id + coalesce(b.kind, 0) = n * 100)
                             FROM generate_series(0, 4) n', outer_table))
-FROM unnest('{a, bare}'::text[]) outer_table;
+       ~ ('^ok: Inner, ' || trees || '; Left')
+FROM (VALUES ('a', 'two trees'), ('bare', 'one tree')) cases(outer_table, trees);
 
 -- A filter on a computed column of a subquery is on a placeholder, which only a plan below computes.
 SELECT outer_table, join_verdict(format(

@@ -98,6 +98,7 @@ subtest "an extension's script" => sub {
 
 # It puts the file of the index that it has made under the catalog entry of the old one.
 subtest pg_repack => sub {
+    plan skip_all => 'this server has no pg_repack' unless $node->has_extension('pg_repack');
     $node->sql('CREATE EXTENSION pg_repack');
     for my $what ('--table=kept', '--index=kept_geom') {
         my $before = $node->file_of('kept_geom');

@@ -9,8 +9,7 @@ use RtreeBulk::Served qw(is_served_by);
 use Test::More;
 
 my $node = RtreeBulk::Node->launch('main');
-plan skip_all => 'this server has no pg_repack'
-  unless $node->sql(q{SELECT count(*) FROM pg_available_extensions WHERE name = 'pg_repack'});
+plan skip_all => 'this server has no pg_repack' unless $node->has_extension('pg_repack');
 
 $node->sql(<<'SQL');
 CREATE EXTENSION pg_repack;

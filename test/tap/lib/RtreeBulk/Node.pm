@@ -78,6 +78,11 @@ sub session {
     return RtreeBulk::Session->new($self);
 }
 
+sub has_extension {
+    my ($self, $name) = @_;
+    return $self->sql("SELECT count(*) FROM pg_available_extensions WHERE name = '$name'");
+}
+
 sub file_of {
     my ($self, $relation) = @_;
     return $self->data_dir . '/' . $self->sql("SELECT pg_relation_filepath('$relation')");
