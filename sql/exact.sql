@@ -54,12 +54,30 @@ SELECT boxes > kernel, postgis, fetched < :candidates * 0.3 FROM deciders('SELEC
 DELETE FROM spots WHERE id BETWEEN 1000 AND 3000 AND id % 2 = 0;
 SELECT verdict('spots_geom', 'SELECT count(*) ' || :'in_land');
 
+-- A bitmap that outgrows work_mem gives whole pages. Rows that the index has counted come only once.
+CREATE TABLE thin (id int, geom geometry(Point, 3857)) WITH (fillfactor = 10, autovacuum_enabled = off);
+INSERT INTO thin SELECT i, ST_SetSRID(a_point(i), 3857) FROM generate_series(1, 40000) i;
+CREATE INDEX thin_geom ON thin USING rtreebulk (geom) INCLUDE (id);
+VACUUM (FREEZE, ANALYZE) thin;
+\set in_thin 'FROM thin WHERE ST_Intersects(geom, ST_Buffer(ST_Point(500, 500, 3857), 450, 1))'
+BEGIN;
+SET LOCAL work_mem = '64kB';
+SELECT verdict('thin_geom', format('SELECT %s %s', total, :'in_thin')) FROM unnest('{count(*), sum(id)}'::text[]) total;
+SET LOCAL enable_seqscan = off;
+SET LOCAL enable_indexscan = off;
+SELECT sum((node->'Lossy Heap Blocks')::int) > 0 FROM plan_nodes('SELECT count(*) ' || :'in_thin', true) node;
+COMMIT;
+
 -- A sequential scan gets the kernel too.
 SET random_page_cost = 1e5;
 \set in_all 'SELECT id FROM spots WHERE ST_Within(geom, ST_Buffer(ST_Point(500, 500, 3857), 650))'
 SELECT compare(rows_of_all_pairs(:'in_all'), rows_of(:'in_all')),
        string_agg(coalesce(node->>'Custom Plan Provider', node->>'Node Type'), ', ')
 FROM plan_nodes(:'in_all') node;
+-- It computes the shape only if a row gets that far.
+\set in_any 'SELECT id FROM spots WHERE id + 0 < 0 AND ST_Within(geom, (SELECT geom FROM lands))'
+SELECT rows_of(:'in_any'), string_agg(coalesce(node->>'Custom Plan Provider', node->>'Node Type'), ', ')
+FROM plan_nodes(:'in_any') node;
 RESET random_page_cost;
 
 -- A cursor over a sequential scan goes backward, also from its end, as it does without the kernel.

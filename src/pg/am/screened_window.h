@@ -35,6 +35,8 @@ class ScreenedWindow {
   [[nodiscard]] bool has_screen() const { return screen_ != nullptr; }
   // If so, no entry may come twice.
   [[nodiscard]] bool counts() const { return screen_ != nullptr && screen_->only_counts(); }
+  // The scan must start again.
+  void give_up_counting() { screen_->give_up_counting(); }
 
   // As WindowScan::next(), but there may be fewer than `enough`.
   std::optional<Shelf> next(const Conditions<D>& conditions, std::vector<Tid>& tids,

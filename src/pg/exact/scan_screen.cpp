@@ -33,10 +33,17 @@ void ScanScreen::aim(Operand* operand, const Question& question, int32_t srid, b
   shape_ = nullptr;
   question_ = question;
   unscreened_ = srid == 0 ? kSampleRows : 0;
+  dropped_by_earlier_scans_ = dropped_;
+  give_up_counting();
   only_counts_ = only_counts && srid != 0;
+  if (operand != nullptr && !operand->is_large()) read_shape();
+}
+
+void ScanScreen::give_up_counting() {
+  only_counts_ = false;
   counted_ = next_kept_ = 0;
   kept_.clear();
-  if (operand != nullptr && !operand->is_large()) read_shape();
+  dropped_ = dropped_by_earlier_scans_;
 }
 
 bool ScanScreen::keep(const Entry<kWide>& entry) {

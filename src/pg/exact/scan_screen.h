@@ -64,6 +64,8 @@ class ScanScreen {
   // Visible matches, which the scan does not return.
   void add_counted(size_t rows) { counted_ += rows; }
   bool take_counted() { return counted_ > 0 && counted_-- > 0; }
+  // Forgets all that this scan has found, none of which has been taken. It will return every match.
+  void give_up_counting();
 
   // The plan may want the values that a wide index holds, too. Then the scan keeps such matches
   // here in place of counting them, as far as there is room.
@@ -99,6 +101,7 @@ class ScanScreen {
   bool only_counts_ = false;
   uint64_t counted_ = 0;
   uint64_t dropped_ = 0;
+  uint64_t dropped_by_earlier_scans_ = 0;
   GrowingArray<Entry<kWide>> kept_;
   size_t next_kept_ = 0;
   size_t most_kept_ = 0;

@@ -80,8 +80,8 @@ void ExactRun::rewind() {
   if (child_->chgParam == nullptr) ExecReScan(child_);
 }
 
-// The index condition has the same arguments, so computing them here raises no error that the scan
-// would not.
+// Computing the arguments must raise no error that the plain scan would not. An index condition has
+// the same ones, but a sequential scan needs them only once a row reaches the predicate.
 void ExactRun::start() {
   const std::optional<Relationship> relationship = relationship_of(*plan_.kind, plan_.geography);
   ResetExprContext(fixed_context_);
@@ -140,7 +140,7 @@ bool ExactRun::is_match(TupleTableSlot* row) {
 }
 
 TupleTableSlot* ExactRun::next() {
-  if (!started_) start();
+  if (!started_ && !IsA(child_, SeqScanState)) start();
   PlanState* state = &node_->ss.ps;
   ExprContext* context = state->ps_ExprContext;
   for (;;) {
@@ -162,6 +162,7 @@ TupleTableSlot* ExactRun::next() {
     TupleTableSlot* row = ExecProcNode(child_);
     has_ended_ = TupIsNull(row);
     if (has_ended_) continue;
+    if (!started_) start();
     if (child_->ps_ProjInfo != nullptr) row = child_->ps_ExprContext->ecxt_scantuple;
     context->ecxt_scantuple = row;
     if (is_match(row) && ExecQual(rest_, context)) {
