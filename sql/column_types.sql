@@ -6,7 +6,12 @@ ALTER TYPE mood ADD VALUE 'dull' BEFORE 'calm';
 CREATE DOMAIN tenant AS bigint;
 CREATE TYPE word_range AS RANGE (subtype = text, collation = "C");
 CREATE TYPE float_range AS RANGE (subtype = float8);
-CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+DO $$
+BEGIN
+  CREATE COLLATION any_case (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+EXCEPTION WHEN feature_not_supported THEN
+  CREATE COLLATION any_case FROM "C";  -- A server without ICU has no nondeterministic one.
+END $$;
 
 -- A column of each type holds its samples and NULL. It is probed with those of its whole family.
 CREATE TABLE samples (family text, type text, items text[]);

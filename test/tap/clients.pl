@@ -45,6 +45,8 @@ SQL
 };
 
 subtest 'vector tile' => sub {
+    plan skip_all => 'this PostGIS makes no tiles'
+      unless $node->sql('SELECT postgis_libprotobuf_version()');
     is_served_by($node, 'roads_geom', <<'SQL', 'tile 5/17/14');
 SELECT encode(ST_AsMVT(feature, 'roads' ORDER BY name), 'hex')
 FROM (SELECT name, ST_AsMVTGeom(ST_Transform(geom, 3857), ST_TileEnvelope(5, 17, 14)) AS geom

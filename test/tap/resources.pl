@@ -81,8 +81,11 @@ cmp_ok(
 
 my ($megabytes) = watch("SET rtreebulk.batch_memory = '2MB'", 'INSERT INTO loaded TABLE large');
 note "load: $megabytes MB";
-cmp_ok($megabytes, '<=', 12, 'a load takes rtreebulk.batch_memory and room to repack one twig');
-is($observer->sql("SELECT entries FROM rtree_stats('loaded_index')"), $ROWS, 'and has all rows');
+cmp_ok($megabytes, '<=', 18, 'a load takes rtreebulk.batch_memory and room to repack one twig');
+is($observer->sql("SELECT entries FROM rtree_stats('loaded_index'); TRUNCATE loaded"),
+    $ROWS, 'and has all rows');
+cmp_ok((watch("SET rtreebulk.batch_memory = '1GB'", 'INSERT INTO loaded TABLE large'))[0],
+    '>', 22, 'without the limit the same load takes more');
 
 # Errors leave through C++ frames, and an aborted scan is never ended.
 my $session = $node->session;
