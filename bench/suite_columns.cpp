@@ -8,7 +8,7 @@ namespace {
 
 constexpr const char* kSection = "Several columns";
 constexpr const char* kData = "a year's feed";
-constexpr long kUsualRows = 300'000;
+constexpr long kUsualRows = 1'000'000;
 
 // Readings from a square of 20 degrees, in time order, each of one of 200 kinds.
 long make_feed(Session& session) {
