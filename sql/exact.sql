@@ -68,6 +68,19 @@ SET LOCAL enable_indexscan = off;
 SELECT sum((node->'Lossy Heap Blocks')::int) > 0 FROM plan_nodes('SELECT count(*) ' || :'in_thin', true) node;
 COMMIT;
 
+-- Sending a large constant to workers takes longer than its tests do, unless PostGIS must make them.
+SELECT geom AS shape FROM lands WHERE id = 3 \gset
+BEGIN;
+SET LOCAL max_parallel_workers_per_gather = 2;
+SET LOCAL min_parallel_table_scan_size = 0;
+SELECT work, (SELECT bool_or(node->>'Node Type' = 'Gather') FROM plan_nodes(format(query, :'shape')) node)
+FROM (VALUES ('large', 'SELECT sum(id) FROM thin WHERE ST_Intersects(geom, %L::geometry)'),
+             ('small', 'SELECT sum(id) FROM thin WHERE ST_Intersects(geom, ST_Envelope(%L::geometry))'),
+             ('curved', 'SELECT sum(id) FROM thin WHERE ST_Intersects(geom, ST_ForceCurve(%L::geometry))'),
+             ('more work', 'SELECT sum(ST_Area(ST_Buffer(geom, 1))) FROM thin WHERE ST_Intersects(geom, %L::geometry)')
+     ) cases(work, query);
+COMMIT;
+
 -- A sequential scan gets the kernel too.
 SET random_page_cost = 1e5;
 \set in_all 'SELECT id FROM spots WHERE ST_Within(geom, ST_Buffer(ST_Point(500, 500, 3857), 650))'

@@ -1,6 +1,7 @@
 // Puts the kernel above the scans of a table that test its indexed value by a spatial predicate.
 //
-// Each such path is wrapped where it stands, at its own cost, so no choice of the planner changes.
+// Each such path is wrapped where it stands, at its own cost, so the planner chooses the same
+// kind of scan.
 #include "pg/executor/scan/exact_plan.h"
 
 #include "pg/exact/exact_test.h"
@@ -8,6 +9,7 @@
 #include "pg/planner/install.h"
 #include "pg/planner/scan/index_only_path.h"
 #include "pg/planner/scan/index_path.h"
+#include "pg/planner/scan/large_constant.h"
 #include "pg/planner/spatial_clause.h"
 #include "pg/server/expressions.h"
 
@@ -18,6 +20,7 @@ extern "C" {
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "optimizer/plancat.h"
 #include "optimizer/restrictinfo.h"
@@ -113,6 +116,11 @@ void wrap_paths(PlannerInfo* root, List* paths) {
     path->custom_paths = list_make1(child);
     path->custom_private = test;
     path->methods = &path_methods;
+    if (child->parallel_workers > 0) {
+      charge_for_large_constant(
+          root, &path->path, ExactPlan::stored_in(static_cast<List*>(linitial(test))),
+          static_cast<FuncExpr*>(lsecond(test)), child->pathtype == T_SeqScan);
+    }
     lfirst(list_nth_cell(paths, i)) = path;
   }
 }
@@ -128,6 +136,10 @@ void add_exact_paths(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblE
   if (!enable_exact || rel->indexlist == NIL || is_correlated(root)) return;
   wrap_paths(root, rel->pathlist);
   wrap_paths(root, rel->partial_pathlist);
+  list_sort(rel->partial_pathlist, [](const ListCell* a, const ListCell* b) {
+    return compare_path_costs(static_cast<Path*>(lfirst(a)), static_cast<Path*>(lfirst(b)),
+                              TOTAL_COST);
+  });
 }
 
 // A child that returns whole rows need not project. Without any column, a bitmap scan would not
