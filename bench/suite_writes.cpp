@@ -117,7 +117,7 @@ void measure_inserts(Session& session) {
 // With no index each window reads the whole table, so that is no limit here.
 void measure_vehicles(Session& session) {
   const Dataset data = dataset(session, "uniform", std::min(5000L, session.options.rows(5000)));
-  const long transactions = std::clamp(session.options.rows(200'000) / 40, 100L, 5000L);
+  const long transactions = std::clamp(session.options.rows(200'000) / 10, 100L, 20'000L);
   // Steps of whole binary fractions add up to the same place in any order.
   const std::string move = expand(
       "\\set id random(1, {0})\nUPDATE work.live SET geom = ST_Translate(geom, "
