@@ -86,10 +86,14 @@ void Report::at_most(const Figure& figure, const std::string& subject, Target mo
 }
 
 void Report::show_as_job(const std::string& work, const std::string& job) {
-  const auto found = std::ranges::find_if(lines_, [&](const Line& line) {
-    return line.figure.work == work && line.higher_is_better && line.baseline.starts_with("GiST");
-  });
-  if (found == lines_.end()) throw std::logic_error("nothing was measured for " + work);
+  const Line* found = nullptr;
+  for (const Line& line : lines_) {
+    if (line.figure.work == work && line.higher_is_better && line.baseline.starts_with("GiST") &&
+        (found == nullptr || line.score < found->score)) {
+      found = &line;
+    }
+  }
+  if (found == nullptr) throw std::logic_error("nothing was measured for " + work);
   const Line line = *found;
   Figure figure = line.figure;
   figure.section = kJobs;

@@ -39,7 +39,7 @@ class Report {
   void at_least(const Figure& figure, const std::string& subject, Target least);
   void at_most(const Figure& figure, const std::string& subject, Target most);
 
-  // Adds the first unprinted speedup of this `work` to the section kJobs, with its best peer.
+  // Adds the least unprinted speedup of this `work` to the section kJobs: GiST at its best.
   void show_as_job(const std::string& work, const std::string& job);
 
   // Prints the figures added since the last call.
