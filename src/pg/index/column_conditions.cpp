@@ -13,7 +13,6 @@ extern "C" {
 #include "pgtime.h"
 #include "utils/date.h"
 #include "utils/fmgroids.h"
-#include "utils/snapmgr.h"
 #include "utils/syscache.h"
 #include "utils/timestamp.h"
 }
@@ -86,8 +85,9 @@ Numbers convert_time(Scalar from, Datum value, Scalar to) {
   return numbers;
 }
 
-// The keys of the labels that meet a comparison. Labels never change places, and the active
-// snapshot knows all that a visible row can have. Calls the server unguarded.
+// The keys of the labels that meet a comparison. Labels never change places. They are read with
+// the catalog's snapshot, since a transaction's own rows can have a label that is newer than its
+// snapshot. Calls the server unguarded.
 KeyRange keys_of_labels(Oid label, bool are_less) {
   HeapTuple found = SearchSysCache1(ENUMOID, ObjectIdGetDatum(label));
   if (!HeapTupleIsValid(found)) return kAllKeys;
@@ -95,10 +95,9 @@ KeyRange keys_of_labels(Oid label, bool are_less) {
   ScanKeyInit(&of_type, Anum_pg_enum_enumtypid, BTEqualStrategyNumber, F_OIDEQ,
               ObjectIdGetDatum(reinterpret_cast<Form_pg_enum>(GETSTRUCT(found))->enumtypid));
   ReleaseSysCache(found);
-  if (!ActiveSnapshotSet()) return kAllKeys;
   Relation labels = table_open(EnumRelationId, AccessShareLock);
   Relation in_order = index_open(EnumTypIdSortOrderIndexId, AccessShareLock);
-  SysScanDesc scan = systable_beginscan_ordered(labels, in_order, GetActiveSnapshot(), 1, &of_type);
+  SysScanDesc scan = systable_beginscan_ordered(labels, in_order, nullptr, 1, &of_type);
   KeyRange keys = kNoKeys;
   bool is_reached = false;
   while (HeapTuple row = systable_getnext_ordered(scan, ForwardScanDirection)) {
