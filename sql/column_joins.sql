@@ -94,6 +94,19 @@ FROM (VALUES ('(kind, geom, at) INCLUDE (id)', '(kind, geom, at) INCLUDE (id)'),
              ('(geom, id)', '(geom, kind)'), ('(geom)', '(geom, at)'), ('(at, geom)', '(geom)'))
      c (giving, receiving), merged(giving, receiving);
 
+-- So it does if a value changes on its way into the other table.
+CREATE TABLE fine AS
+SELECT i * 1001 + 16777216 AS n, ST_Point(i % 50, i / 50) AS geom, to_timestamp(1.8e9 + i * 1.37) AS at
+FROM generate_series(1, 1500) i;
+CREATE TABLE coarse (n real, geom geometry, at timestamptz(0));
+CREATE INDEX fine_at ON fine USING rtreebulk (geom, at);
+CREATE INDEX coarse_at ON coarse USING rtreebulk (geom, at);
+CREATE INDEX fine_n ON fine USING rtreebulk (geom) INCLUDE (n);
+CREATE INDEX coarse_n ON coarse USING rtreebulk (geom) INCLUDE (n);
+SELECT rows_moved FROM rtree_merge('coarse_at', 'fine_at', keep_source => true);
+SELECT rows_moved FROM rtree_merge('coarse_n', 'fine_n', keep_source => true);
+SELECT compare(rows_of('SELECT n::real, geom, at::timestamptz(0) FROM fine, generate_series(1, 2)'), rows_of('TABLE coarse'));
+
 CREATE TABLE leaving AS SELECT id FROM b WHERE ST_Intersects(geom, ST_MakeEnvelope(0, 0, 500, 700));
 SELECT rows_moved = (SELECT count(*) FROM leaving)
 FROM rtree_migrate('b_idx', 'a_idx', ST_MakeEnvelope(0, 0, 500, 700));

@@ -92,6 +92,7 @@ FROM unnest(ARRAY[
   'DROP EXTENSION rtreebulk; CREATE INDEX ON t USING gist (geom)',
   'CREATE INDEX IF NOT EXISTS kept_idx ON t USING gist (geom)',
   'CREATE UNIQUE INDEX ON t USING gist (geom)',
+  'CREATE INDEX ON t USING gist (geom) INCLUDE ((id + 1))',
   'CREATE INDEX ON t USING gist (geom) WITH (build = tgs)',
   'CREATE INDEX ON t USING gist (geom rtreebulk_geometry_ops_nd)',
   'CREATE INDEX ON t USING gist (geog gist_geometry_ops_nd)',

@@ -174,6 +174,27 @@ RESET ROLE;
 DROP OWNED BY regress_rtreebulk_prober;
 DROP ROLE regress_rtreebulk_prober;
 
+-- Each use of a view's column is a subquery of its own. They agree, although rows tie or several match.
+CREATE TABLE stops AS SELECT i AS id, ST_Point(i % 30, i / 30) AS geom FROM generate_series(0, 899) i;
+CREATE INDEX stops_idx ON stops USING rtreebulk (geom);
+CREATE TABLE homes AS SELECT i AS id, ST_Point(i % 29 + 0.5, i / 29 + 0.5) AS geom FROM generate_series(0, 840) i;
+ANALYZE stops, homes;
+CREATE VIEW chosen AS
+SELECT (SELECT id FROM stops s ORDER BY s.geom <-> h.geom LIMIT 1) AS nearest,
+       (SELECT id FROM stops s WHERE ST_DWithin(s.geom, h.geom, 3) LIMIT 1) AS any_near,
+       (SELECT (array_agg(id))[1] FROM stops s WHERE ST_DWithin(s.geom, h.geom, 3)) AS first_near,
+       (ARRAY(SELECT id FROM stops s WHERE ST_DWithin(s.geom, h.geom, 3)))[1] AS first_listed
+FROM homes h;
+SELECT name, probes_in(format('SELECT %s FROM chosen', name)),
+       rows_of(format('SELECT count(*), count(*) FILTER (WHERE x <> id)
+                       FROM (SELECT %1$s x, i id FROM chosen JOIN generate_series(0, 899) i ON i = %1$s OFFSET 0) s', name))
+FROM unnest('{nearest, any_near, first_near, first_listed}'::text[]) name;
+
+-- A grouping set makes even a constant NULL.
+SELECT count(one), count(*), count(stop)
+FROM (SELECT 1 AS one, geom, (SELECT id FROM stops s ORDER BY s.geom <-> homes.geom LIMIT 1) AS stop
+      FROM homes GROUP BY geom, ROLLUP (1) ORDER BY ST_X(geom) LIMIT 5000) s;
+
 -- The first query of a connection, during whose planning the library is loaded.
 \connect
 SET search_path = suite, public;

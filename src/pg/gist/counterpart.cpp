@@ -71,6 +71,7 @@ IndexStmt* counterpart_of(const IndexStmt* gist, Oid table, Oid method, const ch
   TupleDesc columns = CreateTemplateTupleDesc(total);
   for (int i = 0; i < total; ++i) {
     const auto* column = static_cast<IndexElem*>(list_nth(elements, i));
+    if (i >= count && column->expr != nullptr) return nullptr;
     const Oid type = type_of(column, table);
     if (!OidIsValid(type)) return nullptr;
     TupleDescInitEntry(columns, static_cast<AttrNumber>(i + 1), nullptr, type, -1, 0);

@@ -14,6 +14,14 @@
 namespace rtreebulk::pg {
 namespace {
 
+// Any cast, also to a precision or a length, may change a value.
+bool keeps_values(const Move& move, AttrNumber from, AttrNumber to) {
+  const auto* source = TupleDescAttr(RelationGetDescr(move.source.table), from - 1);
+  const auto* target = TupleDescAttr(RelationGetDescr(move.target.table), to - 1);
+  return source->atttypid == target->atttypid &&
+         (target->atttypmod < 0 || source->atttypmod == target->atttypmod);
+}
+
 // Whether the source's index holds the very entries that the target's needs.
 bool have_same_entries(const Move& move) {
   const Shape& source = move.source.shape;
@@ -24,8 +32,9 @@ bool have_same_entries(const Move& move) {
   }
   for (int i = 0; i < target.columns; ++i) {
     const AttrNumber column = move.target.index->rd_index->indkey.values[i];
-    if (move.columns.sources[column - 1] != move.source.index->rd_index->indkey.values[i])
-      return false;
+    const AttrNumber from = move.source.index->rd_index->indkey.values[i];
+    if (move.columns.sources[column - 1] != from) return false;
+    if (i != target.place && !keeps_values(move, from, column)) return false;
   }
   return true;
 }

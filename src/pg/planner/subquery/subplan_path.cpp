@@ -6,12 +6,14 @@
 
 #include "pg/planner/subquery/batch_path.h"
 #include "pg/planner/subquery/install.h"
+#include "pg/planner/subquery/row_order.h"
 #include "pg/server/expressions.h"
 
 extern "C" {
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "optimizer/planner.h"
+#include "parser/parsetree.h"
 }
 
 namespace rtreebulk::pg::probe {
@@ -48,6 +50,35 @@ Bottom bottom_of(const PlannerInfo* root, int subplan) {
     bottom.sort = IsA(plan, Sort) ? bottom.node : nullptr;
     bottom.node = input;
   }
+}
+
+// Invalid unless the node reads a table, itself or as a probe.
+Oid table_of(const Bottom& bottom) {
+  const Plan* plan = *bottom.node;
+  const bool is_scan = IsA(plan, SeqScan) || IsA(plan, IndexScan) || IsA(plan, IndexOnlyScan) ||
+                       IsA(plan, BitmapHeapScan) || IsA(plan, CustomScan);
+  const Index number = is_scan ? reinterpret_cast<const Scan*>(plan)->scanrelid : 0;
+  return number != 0 ? planner_rt_fetch(number, bottom.root)->relid : InvalidOid;
+}
+
+// The server copies a view's subquery to each use of its column, and relies on the copies to agree.
+// A probe can take another of several tied rows than a plain scan or a second probe does. So the
+// order of rows must not matter to two subqueries on one table.
+bool could_contradict_another(const PlannerInfo* root, const SubPlan* subplan) {
+  const auto minds_order = [&](int number) {
+    const auto* top = static_cast<PlannerInfo*>(list_nth(root->glob->subroots, number - 1));
+    return subplan->subLinkType == ARRAY_SUBLINK ||
+           depends_on_row_order(bottom_of(root, number).root, top);
+  };
+  if (subplan->subLinkType == EXISTS_SUBLINK || !minds_order(subplan->plan_id)) return false;
+  const Oid table = table_of(bottom_of(root, subplan->plan_id));
+  for (int other = 1; other <= list_length(root->glob->subplans); ++other) {
+    if (other != subplan->plan_id && list_nth(root->glob->subplans, other - 1) != nullptr &&
+        table_of(bottom_of(root, other)) == table && minds_order(other)) {
+      return true;
+    }
+  }
+  return false;
 }
 
 ProbeShape* examine(const PlannerInfo* root, const SubPlan* subplan) {
@@ -126,7 +157,8 @@ SubplanSearch subplans_in(List* expressions, const List* given, bool wants_all) 
 ProbeShape* probe_for(PlannerInfo* root, const SubPlan* subplan, const SubplanSearch& found) {
   ProbeShape* shape = examine(root, subplan);
   const bool is_certain = list_member_ptr(found.certain, subplan) && is_read_whole(root);
-  return shape != nullptr && (is_certain || !shape->may_fail_ahead) ? shape : nullptr;
+  if (shape == nullptr || (!is_certain && shape->may_fail_ahead)) return nullptr;
+  return could_contradict_another(root, subplan) ? nullptr : shape;
 }
 
 void add_batch(PlannerInfo* root, const Path* step, Path*& input) {
@@ -166,6 +198,8 @@ void change_final_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* 
                         RelOptInfo* result, void* extra) {
   if (next_upper_hook != nullptr) next_upper_hook(root, stage, input, result, extra);
   if (stage != UPPERREL_FINAL || root->glob->subplans == NIL || !is_enabled()) return;
+  // A batch would compute a constant anew that a grouping set has made NULL.
+  if (root->parse->groupingSets != NIL) return;
   for (Path* path : Each<Path>(result->pathlist)) add_batches(root, path);
 }
 
