@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "pg/am/bitmap_fill.h"
+#include "pg/am/bitmap_pages.h"
 #include "pg/am/dead_rows.h"
 #include "pg/am/entry_batch.h"
 #include "pg/am/index_only.h"
@@ -79,16 +79,27 @@ class SearchOf final : public Search {
   int64 fill(TIDBitmap* bitmap) override {
     start(Repeats::kHarmless);
     next_stage();
-    BitmapFill filled(bitmap);
+    int64 total = 0;
+    BitmapPages pages;
     while (const std::optional<Shelf> shelf = next_matches(kLargestBatch)) {
-      filled.add(tids_, needs_recheck(*shelf));
+      // The bitmap looks a page up once for each run of TIDs on it.
+      sort_tids(tids_);
+      pointers_.resize(tids_.size());
+      std::ranges::transform(tids_, pointers_.begin(), row_of_entry);
+      call_server([&] {
+        tbm_add_tuples(bitmap, pointers_.data(), static_cast<int>(pointers_.size()),
+                       needs_recheck(*shelf));
+      });
+      total += static_cast<int64>(tids_.size());
+      if (!screened_.counts()) continue;
       // A lossy page gives all its rows, also those that the screen has counted.
-      if (screened_.counts() && filled.may_be_lossy()) {
+      pages.add(tids_);
+      if (pages.may_be_lossy()) {
         screened_.give_up_counting();
         return fill(bitmap);
       }
     }
-    return filled.rows();
+    return total;
   }
 
  private:
@@ -333,6 +344,7 @@ class SearchOf final : public Search {
   // end.
   bool has_ended_ = false;
   bool expects_to_end_ = false;
+  std::vector<ItemPointerData> pointers_;
 };
 
 }  // namespace

@@ -176,31 +176,25 @@ inline void* parallel_scan_state(IndexScanDesc scan) {
 }
 
 // Before 16 the server declares its callbacks without their parameters.
-inline bool walk_expression(Node* node, bool (*walker)(Node*, void*), void* context) {
+template <class Result, class Visited>
+auto as_callback(Result (*visit)(Visited*, void*)) {
 #if PG_VERSION_NUM >= 160000
-  return expression_tree_walker(node, walker, context);
+  return visit;
 #else
-  return expression_tree_walker(
-      node, reinterpret_cast<bool (*)()>(reinterpret_cast<void (*)()>(walker)), context);
+  return reinterpret_cast<Result (*)()>(reinterpret_cast<void (*)()>(visit));
 #endif
+}
+
+inline bool walk_expression(Node* node, bool (*walker)(Node*, void*), void* context) {
+  return expression_tree_walker(node, as_callback(walker), context);
 }
 
 inline bool walk_plan_states(PlanState* node, bool (*walker)(PlanState*, void*)) {
-#if PG_VERSION_NUM >= 160000
-  return planstate_tree_walker(node, walker, nullptr);
-#else
-  return planstate_tree_walker(
-      node, reinterpret_cast<bool (*)()>(reinterpret_cast<void (*)()>(walker)), nullptr);
-#endif
+  return planstate_tree_walker(node, as_callback(walker), nullptr);
 }
 
 inline Node* mutate_expression(Node* node, Node* (*mutator)(Node*, void*), void* context) {
-#if PG_VERSION_NUM >= 160000
-  return expression_tree_mutator(node, mutator, context);
-#else
-  return expression_tree_mutator(
-      node, reinterpret_cast<Node* (*)()>(reinterpret_cast<void (*)()>(mutator)), context);
-#endif
+  return expression_tree_mutator(node, as_callback(mutator), context);
 }
 
 inline bool is_costed_by(const IndexOptInfo* index, amcostestimate_function estimate) {
