@@ -6,6 +6,7 @@
 #include "pg/gist/install.h"
 #include "pg/index/index.h"
 #include "pg/planner/install.h"
+#include "pg/planner/settings.h"
 #include "pg/planner/subquery/install.h"
 
 namespace pg = rtreebulk::pg;
@@ -22,6 +23,7 @@ PGDLLEXPORT void _PG_init();  // NOLINT(bugprone-reserved-identifier): the serve
 void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::register_options();
   pg::register_exact_settings();
+  pg::register_planner_settings();
   pg::install_batching();
   pg::install_definition_check();
   pg::install_definition_hints();

@@ -11,7 +11,7 @@ RETURN (SELECT coalesce(string_agg(DISTINCT
         FROM plan_nodes(query) node WHERE node->>'Custom Plan Provider' = 'RtreeJoin');
 
 CREATE FUNCTION rows_with_path_off(query text) RETURNS text[]
-SET rtreebulk.enable_join = off SET rtreebulk.enable_exact = off
+SET rtreebulk.enable_planner = off
 SET enable_nestloop = on SET enable_seqscan = on
 SET max_parallel_workers_per_gather = 0
 RETURN rows_of(query);

@@ -8,7 +8,6 @@ void install_statistics_cache();
 void install_index_only_paths();
 void install_count_path();
 void install_exact_path();
-// Defines rtreebulk.enable_join, and has the planner ask for paths.
 void install_join_path();
 
 }  // namespace rtreebulk::pg

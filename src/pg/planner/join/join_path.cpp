@@ -6,6 +6,7 @@
 #include "pg/planner/install.h"
 #include "pg/planner/join/join_cost.h"
 #include "pg/planner/join/row_identity.h"
+#include "pg/planner/settings.h"
 
 extern "C" {
 #include "catalog/pg_type.h"
@@ -169,7 +170,7 @@ bool is_better(const SpatialClause& a, const SpatialClause& b) {
 void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOptInfo* inner,
                     JoinType type, JoinPathExtraData* extra) {
   if (next_hook != nullptr) next_hook(root, rel, outer, inner, type, extra);
-  if (!enable_join || !IS_SIMPLE_REL(inner) ||
+  if (!enable_planner || !enable_join || !IS_SIMPLE_REL(inner) ||
       (type != JOIN_INNER && type != JOIN_LEFT && type != JOIN_SEMI && type != JOIN_ANTI) ||
       !bms_is_empty(rel->lateral_relids) || (enable_nestloop && may_stop_early_in_order(root))) {
     return;
@@ -194,9 +195,6 @@ void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOp
 }  // namespace
 
 void install_join_path() {
-  DefineCustomBoolVariable(
-      "rtreebulk.enable_join", "Lets the planner join tables by walking their rtreebulk indexes.",
-      nullptr, &enable_join, true, PGC_USERSET, GUC_EXPLAIN, nullptr, nullptr, nullptr);
   path_methods.CustomName = kJoinName;
   path_methods.PlanCustomPath = plan_join;
   RegisterCustomScanMethods(&join_scan_methods);

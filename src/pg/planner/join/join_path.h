@@ -12,9 +12,6 @@ extern "C" {
 
 namespace rtreebulk::pg {
 
-// rtreebulk.enable_join
-inline bool enable_join = true;
-
 struct JoinShape {
   JoinType type;
   RelOptInfo* outer;

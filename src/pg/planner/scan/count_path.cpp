@@ -4,6 +4,7 @@
 #include "pg/executor/scan/count_scan.h"
 #include "pg/planner/install.h"
 #include "pg/planner/scan/index_path.h"
+#include "pg/planner/settings.h"
 #include "pg/server/expressions.h"
 
 extern "C" {
@@ -90,7 +91,7 @@ void add_count_path(RelOptInfo* result, Path* input, List* counts) {
 void add_upper_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* input,
                      RelOptInfo* result, void* extra) {
   const Query* query = root->parse;
-  if (stage == UPPERREL_GROUP_AGG && input->reloptkind == RELOPT_BASEREL &&
+  if (enable_planner && stage == UPPERREL_GROUP_AGG && input->reloptkind == RELOPT_BASEREL &&
       query->groupClause == NIL && query->groupingSets == NIL && !root->hasHavingQual) {
     for (Path* path : Each<Path>(input->pathlist)) {
       List* counts = is_unfiltered_index_only_scan(path) ? counts_in(result->reltarget) : NIL;

@@ -10,6 +10,7 @@
 #include "pg/planner/scan/index_only_path.h"
 #include "pg/planner/scan/index_path.h"
 #include "pg/planner/scan/large_constant.h"
+#include "pg/planner/settings.h"
 #include "pg/planner/spatial_clause.h"
 #include "pg/server/expressions.h"
 
@@ -133,7 +134,7 @@ bool is_correlated(const PlannerInfo* root) {
 
 void add_exact_paths(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* entry) {
   if (next_hook != nullptr) next_hook(root, rel, number, entry);
-  if (!enable_exact || rel->indexlist == NIL || is_correlated(root)) return;
+  if (!enable_planner || !enable_exact || rel->indexlist == NIL || is_correlated(root)) return;
   wrap_paths(root, rel->pathlist);
   wrap_paths(root, rel->partial_pathlist);
   list_sort(rel->partial_pathlist, [](const ListCell* a, const ListCell* b) {

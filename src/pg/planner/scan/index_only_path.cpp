@@ -4,6 +4,7 @@
 
 #include "pg/planner/install.h"
 #include "pg/planner/scan/index_path.h"
+#include "pg/planner/settings.h"
 #include "pg/server/expressions.h"
 
 extern "C" {
@@ -76,7 +77,7 @@ bool has_plain_paths(const RelOptInfo* rel) {
 
 // The paths are made before the other hooks run, so that these see them as they do the server's.
 void add_index_only_paths(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* table) {
-  if (enable_indexonlyscan && rel->allvisfrac > 0 && has_plain_paths(rel)) {
+  if (enable_planner && enable_indexonlyscan && rel->allvisfrac > 0 && has_plain_paths(rel)) {
     List* returning = NIL;
     for (IndexOptInfo* index : Each<IndexOptInfo>(rel->indexlist)) {
       IndexOptInfo* copy = is_rtreebulk(index) ? returning_place(index) : nullptr;

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "pg/planner/install.h"
+#include "pg/planner/settings.h"
 #include "pg/server/expressions.h"
 
 extern "C" {
@@ -126,7 +127,7 @@ bool get_relation_stats(PlannerInfo* root, RangeTblEntry* table, AttrNumber colu
                         VariableStatData* asked) {
   if (is_asking_server) return false;
   if (next_hook != nullptr && next_hook(root, table, column, asked)) return true;
-  Var* place = indexed_place(root, table, column);
+  Var* place = enable_planner ? indexed_place(root, table, column) : nullptr;
   if (place == nullptr) return false;
   VariableStatData found{};
   ask_server(root, place, &found);

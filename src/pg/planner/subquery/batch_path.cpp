@@ -1,6 +1,7 @@
 #include "pg/planner/subquery/batch_path.h"
 
 #include "pg/planner/join/join_path.h"
+#include "pg/planner/settings.h"
 #include "pg/server/expressions.h"
 
 extern "C" {
@@ -107,7 +108,7 @@ Path** input_in(IncrementalSortPath* step) { return &step->spath.subpath; }
 
 }  // namespace
 
-bool is_enabled() { return enable_join && enable_indexscan; }
+bool is_enabled() { return enable_planner && enable_join && enable_indexscan; }
 
 // A cursor is planned for a fraction of its rows, unless that is set to all. It is never parallel.
 bool is_read_whole(const PlannerInfo* root) {
