@@ -43,9 +43,30 @@ FROM unnest('{Index Scan,Bitmap Heap Scan}'::text[]) scan,
      unnest(ARRAY['geom && ST_MakeEnvelope(100, 0, 900, 900)', 'geom IS NOT NULL',
                   'ST_DWithin(geom, ST_Point(500, 500), 300)']) condition;
 
--- An ordered scan, which one worker does for all.
-SELECT parallel_verdict('SELECT array_agg(d) FROM (SELECT geom <-> ST_Point(1, 2) FROM shapes
-                         WHERE ST_Area(geom) >= 0 ORDER BY 1) o(d)', 'Index Scan');
+-- A scan in the order of a distance is never shared. A worker would not know the outer row's values.
+CREATE TABLE shops (kind int, id int, geom geometry) PARTITION BY LIST (kind);
+CREATE TABLE shops_0 PARTITION OF shops FOR VALUES IN (0);
+CREATE TABLE shops_1 PARTITION OF shops FOR VALUES IN (1);
+INSERT INTO shops SELECT i % 2, i, a_point(i) FROM generate_series(1, 4000) i;
+CREATE INDEX shops_idx ON shops USING rtreebulk (geom);
+CREATE TABLE homes AS SELECT i AS id, 200.0::float8 * i AS x, a_point(i, 7) AS geom FROM generate_series(1, 4) i;
+ANALYZE shops, homes;
+CREATE FUNCTION ordered_verdict(idx regclass, query text) RETURNS text LANGUAGE plpgsql
+SET enable_seqscan = off SET enable_bitmapscan = off AS $$
+DECLARE
+  got text[];
+BEGIN
+  IF NOT uses(idx, query, 'Index Scan') OR is_shared(query, 'Index Scan') THEN RETURN 'wrong plan'; END IF;
+  EXECUTE 'CREATE TABLE result AS ' || query;
+  got := rows_of('TABLE result');
+  DROP TABLE result;
+  RETURN coalesce(difference(rows_by('Seq Scan', idx, query), got), cardinality(got) || ' rows, ok');
+END $$;
+SELECT tbl, origin, ordered_verdict((tbl || '_idx')::regclass, format(
+  'SELECT h.id, near.d FROM homes h,
+     LATERAL (SELECT geom <-> %s AS d FROM %s WHERE NOT ST_Intersects(geom, ST_MakeEnvelope(0, 0, 30, 30))
+              ORDER BY 1 LIMIT 300) near', origin, tbl))
+FROM unnest('{shapes,shops}'::text[]) tbl, unnest(ARRAY['ST_Point(1, 2)', 'h.geom', 'ST_Point(h.x, h.x)']) origin;
 
 -- A scan that starts again for each outer row.
 SET enable_material = off;

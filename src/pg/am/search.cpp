@@ -246,15 +246,14 @@ class SearchOf final : public Search {
     return true;
   }
 
-  // Shelves come by ascending bound. Of a parallel scan's participants, one returns everything.
+  // Shelves come by ascending bound.
   bool next_ranked_shelf() {
     constexpr std::array kEmptyLast{Shelf::kIrregular, Shelf::kRegular, Shelf::kEmpty,
                                     Shelf::kNull};
     constexpr std::array kEmptyFirst{Shelf::kIrregular, Shelf::kEmpty, Shelf::kRegular,
                                      Shelf::kNull};
-    if (stages_begun_ == 0 && scan_->parallel_scan != nullptr) {
-      slices().offer({});
-      if (!slices().take()) stages_begun_ = kShelves.size();
+    if (scan_->parallel_scan != nullptr) {
+      throw SqlError{ERRCODE_INTERNAL_ERROR, "an ordered scan was planned to run in parallel"};
     }
     const auto& order = ranking_.bound(Shelf::kEmpty) == 0.0 ? kEmptyFirst : kEmptyLast;
     while (stages_begun_ < order.size()) {

@@ -10,6 +10,7 @@ extern "C" {
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
 #include "nodes/makefuncs.h"
+#include "optimizer/clauses.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
@@ -103,6 +104,16 @@ void keep_first_order(IndexPath* path) {
   path->path.pathkeys = lappend(NIL, linitial(path->path.pathkeys));
 }
 
+// A scan in the order of a distance cannot be shared among workers. The server would try, and never
+// checks that a worker can compute the ORDER BY, whose outer values a worker would read as zero.
+// It costs the ordinary path first, and only then asks the index whether to add a partial one.
+void keep_order_from_workers(PlannerInfo* root, IndexPath* path) {
+  path->indexinfo->amcanparallel = path->indexorderbys == NIL;
+  if (!is_parallel_safe(root, reinterpret_cast<Node*>(path->indexorderbys))) {
+    path->path.parallel_safe = false;
+  }
+}
+
 // The planner was told that the index returns the place. Where that matters, the table is read.
 void read_the_table(IndexPath* path) {
   if (path->path.pathtype == T_IndexOnlyScan && !answers_from_index(path)) {
@@ -112,9 +123,10 @@ void read_the_table(IndexPath* path) {
 
 }  // namespace
 
-void correct_index_path(IndexPath* path) {
+void correct_index_path(PlannerInfo* root, IndexPath* path) {
   widen_derived_conditions(path);
   keep_first_order(path);
+  keep_order_from_workers(root, path);
   read_the_table(path);
 }
 

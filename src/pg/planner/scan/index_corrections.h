@@ -6,6 +6,6 @@
 namespace rtreebulk::pg {
 
 // Calls the server unguarded. Paths share their conditions, so it may meet one more than once.
-void correct_index_path(IndexPath* path);
+void correct_index_path(PlannerInfo* root, IndexPath* path);
 
 }  // namespace rtreebulk::pg

@@ -39,7 +39,7 @@ IndexCost estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count) {
   const double levels = 1 + std::ceil(std::log(std::max(1U, index->pages)) / std::log(kFanout));
   const Cost descent = levels * kOperatorsALevel * cpu_operator_cost * costs.num_sa_scans;
   IndexCost cost{costs.indexStartupCost + descent, costs.indexTotalCost + descent,
-                 costs.indexSelectivity, 0, 0};
+                 costs.indexSelectivity, 0, costs.numIndexPages};
   weigh_columns(root, path, loop_count, costs.numIndexPages * costs.num_sa_scans, cost);
 
   // The planner will leave out the all-visible pages, which the corrected path reads.
@@ -49,10 +49,8 @@ IndexCost estimate_cost(PlannerInfo* root, IndexPath* path, double loop_count) {
     cost.total += table_pages * index->rel->allvisfrac * random_page_cost;
   }
 
-  // The number of workers follows the pages, and an ordered scan cannot be shared.
   if (path->indexorderbys == NIL) {
     cost.correlation = correlation_of_batches(index, cost.selectivity);
-    cost.pages = costs.numIndexPages;
   }
   return cost;
 }

@@ -9,7 +9,7 @@ void correct_and_cost_path(PlannerInfo* root, IndexPath* path, double loop_count
                            Cost* startup_cost, Cost* total_cost, Selectivity* selectivity,
                            double* correlation, double* pages) {
   const IndexCost cost = estimate_cost(root, path, loop_count);
-  correct_index_path(path);
+  correct_index_path(root, path);
   *startup_cost = cost.startup;
   *total_cost = cost.total;
   *selectivity = cost.selectivity;
