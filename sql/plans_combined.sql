@@ -27,6 +27,21 @@ SELECT node_verdict(format($$SELECT 'all', count(*) FROM places WHERE %s GROUP B
 SELECT node_verdict(format('SELECT count(one) FROM generate_series(1, 3) i
                             LEFT JOIN (SELECT 1 AS one FROM places WHERE %s) p ON i > 1', :'inside'), 'RtreeExact');
 
+-- A join that the planner removes leaves a column in the scan's target, which a counted row lacks.
+-- No row of these towns lies near the window's edge, so the first one is counted and not fetched.
+CREATE TABLE kinds (kind int PRIMARY KEY);
+CREATE TABLE towns (id int, kind int, geom geometry(Point, 3857));
+INSERT INTO towns SELECT i, i % 5, ST_Point(i / 400 % 3 + i % 20 / 200.0, i / 1200 + i / 20 % 20 / 200.0, 3857)
+FROM generate_series(0, 3599) i;
+CREATE INDEX ON towns USING rtreebulk (geom) INCLUDE (id);
+CREATE VIEW named_towns AS SELECT t.* FROM towns t LEFT JOIN kinds k ON k.kind = t.kind;
+VACUUM ANALYZE towns;
+\set in_town 'FROM named_towns WHERE ST_Intersects(geom, ST_MakeEnvelope(0.5, 0.5, 1.5, 1.5, 3857))'
+SELECT total, node_verdict(query, 'RtreeExact'),
+       (SELECT node->'Decided by Boxes' FROM plan_nodes(query, true) node WHERE node ? 'Decided by Boxes')
+FROM unnest('{count(*),sum(id)}'::text[]) total, format('SELECT %s %s', total, :'in_town') query;
+SELECT node_verdict('SELECT sum(kind) ' || :'in_town', 'RtreeExact');
+
 -- A key that is an expression is not the whole row, and is known for a row that is rechecked.
 SELECT node_verdict(format('SELECT sum(hashtext(l::text)) FROM labelled l WHERE %s', :'inside'), 'RtreeExact');
 SELECT node_verdict(format('SELECT kind + 1 FROM labelled WHERE %s', :'east'), 'Index Only Scan');

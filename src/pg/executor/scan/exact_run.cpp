@@ -147,6 +147,7 @@ TupleTableSlot* ExactRun::next() {
     ResetExprContext(context);
     if (work_ != nullptr && work_->screen.take_counted()) {
       ++counts_[kByBoxes];
+      context->ecxt_scantuple = held_.nulls(node_->ss, plan_.index);
       return ExecProject(state->ps_ProjInfo);
     }
     if (const Entry<kWide>* entry = work_ != nullptr ? work_->screen.take_kept() : nullptr) {

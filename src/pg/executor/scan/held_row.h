@@ -14,6 +14,11 @@ class HeldRow {
  public:
   // The row is in a slot like the scan's own, until the next call. The scan has locked the index.
   TupleTableSlot* of(const Entry<kWide>& entry, const ScanState& scan, Oid index);
+  // For a row that is only counted. The plan may still name columns of it that nothing reads.
+  TupleTableSlot* nulls(const ScanState& scan, Oid index) {
+    if (slot_ == nullptr) begin(scan, index);
+    return slot_;
+  }
 
  private:
   void begin(const ScanState& scan, Oid index);

@@ -102,6 +102,21 @@ List* exact_test_in(PlannerInfo* root, Path* path) {
   return NIL;
 }
 
+// What the plans above read of the table's rows. A join that the planner has removed leaves its
+// columns in the target, though nothing needs them. This must be asked while the paths are made,
+// since the planner replaces the target afterwards.
+List* needed_outputs(const RelOptInfo* rel) {
+  List* needed = NIL;
+  for (Node* output : Each<Node>(rel->reltarget->exprs)) {
+    const AttrNumber column = IsA(output, Var) ? reinterpret_cast<Var*>(output)->varattno : 0;
+    if (column <= 0 || rel->reloptkind != RELOPT_BASEREL ||
+        !bms_is_subset(rel->attr_needed[column - rel->min_attr], rel->relids)) {
+      needed = lappend(needed, output);
+    }
+  }
+  return needed;
+}
+
 void wrap_paths(PlannerInfo* root, List* paths) {
   for (int i = 0; i < list_length(paths); ++i) {
     auto* child = static_cast<Path*>(list_nth(paths, i));
@@ -115,7 +130,7 @@ void wrap_paths(PlannerInfo* root, List* paths) {
     path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
     if (child->pathtype == T_SeqScan) path->flags |= CUSTOMPATH_SUPPORT_BACKWARD_SCAN;
     path->custom_paths = list_make1(child);
-    path->custom_private = test;
+    path->custom_private = lappend(test, needed_outputs(child->parent));
     path->methods = &path_methods;
     if (child->parallel_workers > 0) {
       charge_for_large_constant(
@@ -154,19 +169,18 @@ List* whole_rows(PlannerInfo* root, RelOptInfo* rel) {
 
 // Whether the index holds all that the query reads of a row. It is searched once for each element
 // of an array, and so may find a row twice.
-bool suffices(const IndexPath* scan) {
+bool suffices(const IndexPath* scan, const List* outputs) {
   for (const IndexClause* condition : Each<IndexClause>(scan->indexclauses)) {
     const auto* searched = static_cast<RestrictInfo*>(linitial(condition->indexquals));
     if (IsA(searched->clause, ScalarArrayOpExpr)) return false;
   }
-  const List* outputs = scan->path.parent->reltarget->exprs;
   return outputs == NIL || (enable_indexonlyscan && returns_all_in(outputs, scan->indexinfo));
 }
 
 // A constant to group by, or the placeholder of one, is an output too, but needs no column.
-bool gives_columns(const RelOptInfo* rel) {
+bool reads_columns(const RelOptInfo* rel, List* outputs) {
   Bitmapset* columns = nullptr;
-  pull_varattnos(reinterpret_cast<Node*>(rel->reltarget->exprs), rel->relid, &columns);
+  pull_varattnos(reinterpret_cast<Node*>(outputs), rel->relid, &columns);
   return !bms_is_empty(columns);
 }
 
@@ -201,9 +215,11 @@ Plan* plan_exact(PlannerInfo* root, RelOptInfo* rel, CustomPath* path, List* tar
   const Path* guide = IsA(scanned, BitmapHeapPath)
                           ? reinterpret_cast<const BitmapHeapPath*>(scanned)->bitmapqual
                           : scanned;
+  auto* outputs = static_cast<List*>(lthird(path->custom_private));
   plan.only_counts = root->parse->hasAggs && before == NIL && list_length(own) == 1 &&
-                     IsA(guide, IndexPath) && suffices(reinterpret_cast<const IndexPath*>(guide));
-  plan.wants_values = plan.only_counts && gives_columns(rel);
+                     IsA(guide, IndexPath) &&
+                     suffices(reinterpret_cast<const IndexPath*>(guide), outputs);
+  plan.wants_values = plan.only_counts && reads_columns(rel, outputs);
   scan->scan.scanrelid = rel->relid;
   scan->scan.plan.targetlist = target_list;
   scan->flags = path->flags;
