@@ -62,4 +62,16 @@ RESET enable_indexscan;
 SELECT scan_verdict(format('SELECT h.id, p.id FROM homes h, LATERAL (%s LIMIT h.kind) p', :'nearest'));
 SELECT scan_verdict(format('SELECT (SELECT sum(id) FROM (%s LIMIT 3) p WHERE h.kind <> 0) FROM homes h', :'nearest'));
 
+-- A subquery in a key to sort or group by, where the outer table is large enough for workers.
+\set zone '(SELECT p.id FROM places p ORDER BY p.geom <-> ST_Translate(h.geom, 9, 9) LIMIT 1)'
+SELECT form, shared_verdict(replace(form, '<zone>', :'zone'))
+FROM unnest(ARRAY['SELECT <zone> AS zone, count(*) FROM places h GROUP BY 1 ORDER BY 2 DESC',
+                  'SELECT zone, count(*) FROM (SELECT <zone> AS zone FROM places h) q GROUP BY 1 ORDER BY 1',
+                  'SELECT DISTINCT <zone> FROM places h',
+                  'SELECT kind, avg(<zone>) FROM places h GROUP BY 1 ORDER BY 2',
+                  'SELECT count(DISTINCT <zone>) FROM places h',
+                  'SELECT id, rank() OVER (ORDER BY <zone>) FROM places h']) form;
+-- Beside a key, it still runs in workers.
+SELECT shared_verdict(format('SELECT kind, sum(%s) FROM places h GROUP BY 1 ORDER BY 1', :'zone'));
+
 \i test/sql/finish.sql

@@ -203,6 +203,33 @@ void change_final_paths(PlannerInfo* root, UpperRelationKind stage, RelOptInfo* 
   for (Path* path : Each<Path>(result->pathlist)) add_batches(root, path);
 }
 
+struct KeySearch {
+  bool is_in_key;
+  Bitmapset* plans;
+};
+
+bool find_plans_in_keys(Node* node, void* context) {
+  auto* search = static_cast<KeySearch*>(context);
+  if (node == nullptr) return false;
+  if (IsA(node, SubPlan) && search->is_in_key) {
+    search->plans = bms_add_member(search->plans, reinterpret_cast<SubPlan*>(node)->plan_id);
+  }
+  const bool is_key =
+      IsA(node, TargetEntry) && reinterpret_cast<TargetEntry*>(node)->ressortgroupref != 0;
+  const bool was_in_key = std::exchange(search->is_in_key, search->is_in_key || is_key);
+  compat::walk_expression(node, find_plans_in_keys, context);
+  search->is_in_key = was_in_key;
+  return false;
+}
+
+// The planner has copied every key to sort or group by, of the query or of an aggregate, and finds
+// it again by comparing the copies. So a subquery in such a key must stay as it is.
+Bitmapset* plans_in_keys(const PlannerInfo* root) {
+  KeySearch search{false, nullptr};
+  find_plans_in_keys(reinterpret_cast<Node*>(root->processed_tlist), &search);
+  return search.plans;
+}
+
 // This is the last call before the planner asks whether workers may compute the select list. At the
 // top level each of its rows is computed once, by one process. Workers run ahead, so all rows must
 // be wanted.
@@ -213,8 +240,10 @@ void allow_workers(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEnt
     return;
   }
   const SubplanSearch found = subplans_in(root->processed_tlist, NIL, true);
+  const Bitmapset* copied = plans_in_keys(root);
   for (SubPlan* subplan : Each<SubPlan>(list_concat_copy(found.certain, found.conditional))) {
-    const ProbeShape* shape = subplan->parallel_safe ? nullptr : probe_for(root, subplan, found);
+    if (subplan->parallel_safe || bms_is_member(subplan->plan_id, copied)) continue;
+    const ProbeShape* shape = probe_for(root, subplan, found);
     const int place = subplan->plan_id - 1;
     if (shape != nullptr && can_run_in_worker(*shape, subplan->parParam)) {
       subplan->parallel_safe = true;
