@@ -62,6 +62,15 @@ RESET enable_indexscan;
 SELECT scan_verdict(format('SELECT h.id, p.id FROM homes h, LATERAL (%s LIMIT h.kind) p', :'nearest'));
 SELECT scan_verdict(format('SELECT (SELECT sum(id) FROM (%s LIMIT 3) p WHERE h.kind <> 0) FROM homes h', :'nearest'));
 
+-- A hashed subquery in a filter follows the outer value, whichever side gives the distance.
+SELECT node_verdict(format(
+  'SELECT day, (SELECT count(*) FROM homes h JOIN places p ON ST_DWithin(h.geom, p.geom, %s)
+                WHERE p.id NOT IN (SELECT id FROM homes o WHERE o.id > day * 50))
+   FROM generate_series(1, 3) day', distance), 'RtreeJoin')
+FROM unnest(ARRAY['h.kind', '3']) distance;
+\set by_inner 'SELECT day, (SELECT count(p.id) FROM homes h LEFT JOIN places p ON ST_DWithin(h.geom, p.geom, p.kind) AND p.id NOT IN (SELECT id FROM homes o WHERE o.id > day * 50)) FROM generate_series(1, 3) day'
+SELECT join_verdict(:'by_inner', rows_of_all_pairs(:'by_inner'));
+
 -- A subquery in a key to sort or group by, where the outer table is large enough for workers.
 \set zone '(SELECT p.id FROM places p ORDER BY p.geom <-> ST_Translate(h.geom, 9, 9) LIMIT 1)'
 SELECT form, shared_verdict(replace(form, '<zone>', :'zone'))

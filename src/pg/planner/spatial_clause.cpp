@@ -121,6 +121,14 @@ Overlap find_overlap(PlannerInfo* root, const Facts& facts) {
           windows == nullptr || !distance};
 }
 
+// With a distance from the inner row, the inner filters run in two places: in the scan that finds
+// the largest distance, and in the join. Both would share one subquery, and on some servers only
+// the first learns that its parameters have changed, while the second keeps its old hash table.
+bool has_subquery_in_filters(const RelOptInfo* table) {
+  return contain_subplans(
+      reinterpret_cast<Node*>(extract_actual_clauses(table->baserestrictinfo, false)));
+}
+
 // The catalog of dependencies has no cache, and a short statement would feel two searches of it.
 bool is_in_extension_of(Oid type, Oid function) {
   static std::array<std::pair<Oid, Oid>, 61> known{};
@@ -190,6 +198,7 @@ std::optional<SpatialClause> match_spatial_clause(PlannerInfo* root, RestrictInf
   }
   if (facts.distance_relations != nullptr) {
     if (bms_is_subset(facts.distance_relations, inner->relids)) {
+      if (has_subquery_in_filters(inner)) return std::nullopt;
       spatial.distance_from = DistanceFrom::kInner;
     } else if (bms_is_subset(facts.distance_relations, outer->relids)) {
       spatial.distance_from = DistanceFrom::kOuter;
