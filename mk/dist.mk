@@ -17,7 +17,8 @@ dist:
 	git archive --format=zip --prefix=$(EXTENSION)-$(RELEASE)/ --output=$(ARCHIVE) HEAD
 
 # dpkg-shlibdeps names the libraries' packages. It wants a debian/control, and would warn of every
-# symbol that the server provides.
+# symbol that the server provides. A minor release of the server may add symbols that its headers
+# then use, so the package asks for the release that it was built on, or a later one.
 deb: all
 	rm -rf build/deb
 	$(MAKE) install DESTDIR='$(DEB_ROOT)'
@@ -27,7 +28,7 @@ deb: all
 	cp LICENSE '$(DEB_DOCS)/copyright'
 	touch build/deb/debian/control
 	libraries=$$(cd build/deb && dpkg-shlibdeps -O --warnings=0 '$(DEB_LIBRARY)') && \
-	  sed -e 's/@MAJOR@/$(MAJORVERSION)/g; s/@RELEASE@/$(RELEASE)/' \
+	  sed -e 's/@MAJOR@/$(MAJORVERSION)/g; s/@RELEASE@/$(RELEASE)/; s/@SERVER@/$(VERSION)/' \
 	    -e 's/@ARCHITECTURE@/$(DEB_ARCHITECTURE)/' -e "s/@LIBRARIES@/$${libraries#*=}/" \
 	    mk/deb-control.in >'$(DEB_ROOT)/DEBIAN/control'
 	chmod -R u=rwX,go=rX '$(DEB_ROOT)'

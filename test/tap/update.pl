@@ -2,6 +2,7 @@
 use strict;
 use warnings;
 
+use PostgreSQL::Test::Utils qw(slurp_file);
 use RtreeBulk::Node;
 use RtreeBulk::Served qw(is_served_by);
 use Test::More;
@@ -49,6 +50,11 @@ $node->sql('ALTER EXTENSION rtreebulk UPDATE');
 is($node->sql($list_objects), $fresh,       'the update gives the objects of a new installation');
 is($node->sql($list_indexes), $definitions, 'the indexes keep their definitions');
 takes_rows_and_answers('after the update');
+
+my $library = $node->sql(q{SELECT setting FROM pg_config WHERE name = 'PKGLIBDIR'}) . '/rtreebulk.so';
+my $symbols = slurp_file($library);
+ok(index($symbols, 'heap_getsysattr') >= 0 && index($symbols, 'heap_datum_check') < 0,
+    'the library reads rows without the function that servers before 15.20 lack');
 
 is($node->alarms, '', 'the log is clean');
 done_testing;

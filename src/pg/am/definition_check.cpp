@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "pg/index/index.h"
+#include "pg/server/stored_row.h"
 
 extern "C" {
 #include "access/genam.h"
@@ -34,7 +35,7 @@ void check_columns(Relation index) {
   if (HeapTuple row = systable_getnext(scan)) {
     bool isnull = false;
     const auto* classes = reinterpret_cast<const oidvector*>(DatumGetPointer(
-        heap_getattr(row, Anum_pg_index_indclass, RelationGetDescr(catalog), &isnull)));
+        column_of_stored_row(row, Anum_pg_index_indclass, RelationGetDescr(catalog), &isnull)));
     std::array<Oid, INDEX_MAX_KEYS> families{};
     std::array<Oid, INDEX_MAX_KEYS> types{};
     const size_t keys = reinterpret_cast<Form_pg_index>(GETSTRUCT(row))->indnkeyatts;

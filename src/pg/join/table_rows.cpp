@@ -4,6 +4,7 @@
 
 #include "pg/index/index.h"
 #include "pg/server/guard.h"
+#include "pg/server/stored_row.h"
 #include "rtreebulk/base/sorter.h"
 
 extern "C" {
@@ -243,7 +244,8 @@ void TableRows::keep(uint32_t row, HeapTuple tuple) {
   if (!deformed_.empty()) heap_deform_tuple(tuple, layout, deformed_.data(), deformed_nulls_.get());
   bool isnull = false;
   const auto read = [&](AttrNumber column) __attribute__((always_inline)) {
-    if (deformed_.empty() || column < 0) return heap_getattr(tuple, column, layout, &isnull);
+    if (deformed_.empty() || column < 0)
+      return column_of_stored_row(tuple, column, layout, &isnull);
     isnull = column > 0 && deformed_nulls_[column - 1];
     return column > 0 ? deformed_[column - 1]
                       : source_->whole_row->make(deformed_.data(), deformed_nulls_.get());

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "pg/server/stored_row.h"
+
 extern "C" {
 #include "access/heapam.h"
 #include "access/xact.h"
@@ -119,8 +121,8 @@ void HeapReader::extract_columns() {
   for (Value& value : std::span(values_).first(count_)) {
     HeapTupleData row = row_at(page, value.tid, heap_);
     for (int i = 0; i < info_->ii_NumIndexAttrs; ++i) {
-      value.datums[i] = heap_getattr(&row, info_->ii_IndexAttrNumbers[i], RelationGetDescr(heap_),
-                                     &value.nulls[i]);
+      value.datums[i] = column_of_stored_row(&row, info_->ii_IndexAttrNumbers[i],
+                                             RelationGetDescr(heap_), &value.nulls[i]);
     }
   }
 }
