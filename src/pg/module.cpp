@@ -6,6 +6,7 @@
 #include "pg/gist/install.h"
 #include "pg/index/index.h"
 #include "pg/planner/install.h"
+#include "pg/planner/other_extensions.h"
 #include "pg/planner/settings.h"
 #include "pg/planner/subquery/install.h"
 
@@ -38,5 +39,6 @@ void _PG_init() {  // NOLINT(bugprone-reserved-identifier)
   pg::probe::install_subplan_paths();
   pg::install_gist_replacement();
   pg::install_estimated_extent();
+  pg::note_last_own_hook();
   MarkGUCPrefixReserved("rtreebulk");
 }

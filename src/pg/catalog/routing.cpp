@@ -18,6 +18,8 @@ namespace {
 struct Reads {
   bool own_file = false;
   bool something_else = false;
+
+  [[nodiscard]] bool only_own_file() const { return own_file && !something_else; }
 };
 
 void add_reads(const PlannedStmt* planned, const Plan* plan, Oid table, Reads& reads) {
@@ -46,18 +48,26 @@ void add_reads(const PlannedStmt* planned, const Plan* plan, Oid table, Reads& r
   }
 }
 
-// "SELECT FROM table", without its row security and with no need to look up its name.
-Query* select_from(Relation table) {
+// Plans "SELECT FROM table", "DELETE FROM ONLY table" or an UPDATE of it that sets nothing, without
+// its row security and with no need to look up its name.
+const PlannedStmt* plan_on_all_rows(Relation table, CmdType command) {
+  const bool reads = command == CMD_SELECT;
   ParseState* parser = make_parsestate(nullptr);
   RangeTblRef* reference = makeNode(RangeTblRef);
   reference->rtindex =
-      addRangeTableEntryForRelation(parser, table, AccessShareLock, nullptr, true, true)->p_rtindex;
+      addRangeTableEntryForRelation(parser, table, reads ? AccessShareLock : RowExclusiveLock,
+                                    nullptr, reads, reads)
+          ->p_rtindex;
   Query* query = makeNode(Query);
-  query->commandType = CMD_SELECT;
+  query->commandType = command;
   query->canSetTag = true;
+  query->resultRelation = reads ? 0 : reference->rtindex;
   query->jointree = makeFromExpr(lappend(NIL, reference), nullptr);
   compat::take_range_table(query, parser);
-  return query;
+  const char* verb = reads                   ? "SELECT FROM"
+                     : command == CMD_DELETE ? "DELETE FROM ONLY"
+                                             : "UPDATE ONLY";
+  return planner(query, psprintf("%s %s", verb, qualified_name_of(table)), 0, nullptr);
 }
 
 // Planning leaves much behind, and a function may be called for each row of a query.
@@ -73,15 +83,18 @@ auto in_own_memory(Call&& call) {
 }
 
 Reads reads_of(Relation table) {
-  // The planner simplifies the expressions of the table's indexes, which may run functions.
-  const OwnerScope scope = become_owner_of(table);
-  const Reads result = in_own_memory([&] {
-    const char* text = psprintf("SELECT FROM %s", qualified_name_of(table));
-    const PlannedStmt* planned = planner(select_from(table), text, 0, nullptr);
+  return in_own_memory([&] {
+    const PlannedStmt* planned = plan_on_all_rows(table, CMD_SELECT);
     Reads reads;
     add_reads(planned, planned->planTree, RelationGetRelid(table), reads);
     return reads;
   });
+}
+
+// The planner simplifies the expressions of the table's indexes, which may run functions.
+Reads reads_as_owner_of(Relation table) {
+  const OwnerScope scope = become_owner_of(table);
+  const Reads result = reads_of(table);
   leave(scope);
   return result;
 }
@@ -106,12 +119,24 @@ bool changes(const PlannedStmt* planned, const Plan* plan, Oid table) {
 }  // namespace
 
 void require_some_rows_in_own_file(Relation table) {
-  if (!reads_of(table).own_file) refuse(table);
+  if (!reads_as_owner_of(table).own_file) refuse(table);
 }
 
 void require_all_rows_in_own_file(Relation table) {
-  const Reads reads = reads_of(table);
-  if (!reads.own_file || reads.something_else) refuse(table);
+  if (!reads_as_owner_of(table).only_own_file()) refuse(table);
+}
+
+bool has_all_rows_in_own_file(Relation table) { return reads_of(table).only_own_file(); }
+
+bool is_changed_by_server_alone(Relation table, CmdType command) {
+  return in_own_memory([&] {
+    const PlannedStmt* planned = plan_on_all_rows(table, command);
+    if (!changes(planned, planned->planTree, RelationGetRelid(table))) return false;
+    Reads reads;
+    add_reads(planned, outerPlan(planned->planTree), RelationGetRelid(table), reads);
+    return table->rd_rel->relkind == RELKIND_PARTITIONED_TABLE ? !reads.something_else
+                                                               : reads.only_own_file();
+  });
 }
 
 bool changes_own_files(const char* statement) {

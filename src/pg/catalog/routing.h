@@ -14,6 +14,11 @@ namespace rtreebulk::pg {
 void require_some_rows_in_own_file(Relation table);
 void require_all_rows_in_own_file(Relation table);
 
+// These two may be called while a statement on the table is being planned.
+bool has_all_rows_in_own_file(Relation table);
+// Whether an UPDATE or a DELETE of the table alone gets the server's own plan and nothing else.
+bool is_changed_by_server_alone(Relation table, CmdType command);
+
 // Whether an INSERT or DELETE, which may have another in its WITH clause, would be run by the
 // server's own executor on the tables that it names.
 bool changes_own_files(const char* statement);

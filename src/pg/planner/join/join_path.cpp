@@ -6,6 +6,7 @@
 #include "pg/planner/install.h"
 #include "pg/planner/join/join_cost.h"
 #include "pg/planner/join/row_identity.h"
+#include "pg/planner/other_extensions.h"
 #include "pg/planner/settings.h"
 
 extern "C" {
@@ -181,7 +182,9 @@ void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOp
     const std::optional<SpatialClause> spatial = match_spatial_clause(root, info, outer, inner);
     if (spatial && (!best || is_better(*spatial, *best))) best = spatial;
   }
-  if (!best || !can_replace_row_identity(root, rel)) return;
+  if (!best || !can_replace_row_identity(root, rel) || is_join_method_prescribed() ||
+      !changes_only_plain_tables(root))
+    return;
   const JoinShape shape{type,
                         outer,
                         inner,

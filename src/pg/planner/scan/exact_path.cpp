@@ -7,6 +7,7 @@
 #include "pg/exact/exact_test.h"
 #include "pg/exact/settings.h"
 #include "pg/planner/install.h"
+#include "pg/planner/other_extensions.h"
 #include "pg/planner/scan/index_only_path.h"
 #include "pg/planner/scan/index_path.h"
 #include "pg/planner/scan/large_constant.h"
@@ -117,12 +118,15 @@ List* needed_outputs(const RelOptInfo* rel) {
   return needed;
 }
 
-void wrap_paths(PlannerInfo* root, List* paths) {
+// `may_replace` is found out for the first path that the kernel could serve.
+void wrap_paths(PlannerInfo* root, List* paths, std::optional<bool>& may_replace) {
   for (int i = 0; i < list_length(paths); ++i) {
     auto* child = static_cast<Path*>(list_nth(paths, i));
     if (child->pathtype == T_IndexOnlyScan) continue;
     List* test = exact_test_in(root, child);
     if (test == NIL) continue;
+    if (!may_replace) may_replace = may_replace_paths_of(root, child->parent);
+    if (!*may_replace) return;
     CustomPath* path = makeNode(CustomPath);
     path->path = *child;
     path->path.type = T_CustomPath;
@@ -150,8 +154,9 @@ bool is_correlated(const PlannerInfo* root) {
 void add_exact_paths(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* entry) {
   if (next_hook != nullptr) next_hook(root, rel, number, entry);
   if (!enable_planner || !enable_exact || rel->indexlist == NIL || is_correlated(root)) return;
-  wrap_paths(root, rel->pathlist);
-  wrap_paths(root, rel->partial_pathlist);
+  std::optional<bool> may_replace;
+  wrap_paths(root, rel->pathlist, may_replace);
+  wrap_paths(root, rel->partial_pathlist, may_replace);
   list_sort(rel->partial_pathlist, [](const ListCell* a, const ListCell* b) {
     return compare_path_costs(static_cast<Path*>(lfirst(a)), static_cast<Path*>(lfirst(b)),
                               TOTAL_COST);

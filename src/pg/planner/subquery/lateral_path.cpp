@@ -1,6 +1,7 @@
 // Offers a nested loop of a batch and a probe for a join with a LATERAL subquery.
 #include <utility>
 
+#include "pg/planner/other_extensions.h"
 #include "pg/planner/subquery/batch_path.h"
 #include "pg/planner/subquery/install.h"
 #include "pg/server/expressions.h"
@@ -126,7 +127,7 @@ void add_join_paths(PlannerInfo* root, RelOptInfo* rel, RelOptInfo* outer, RelOp
   }
   const Lateral lateral = examine(inner);
   if (lateral.shape == nullptr || !bms_is_subset(PATH_REQ_OUTER(lateral.top), outer->relids) ||
-      (lateral.shape->may_fail_ahead && !is_read_whole(root))) {
+      (lateral.shape->may_fail_ahead && !is_read_whole(root)) || !changes_only_plain_tables(root)) {
     return;
   }
   const auto join = [&](Path* rows, bool is_shared) -> Path* {

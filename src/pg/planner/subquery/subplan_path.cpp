@@ -4,6 +4,7 @@
 // changed afterwards, and the outer paths in place: a batch that does not pay stands aside.
 #include <utility>
 
+#include "pg/planner/other_extensions.h"
 #include "pg/planner/subquery/batch_path.h"
 #include "pg/planner/subquery/install.h"
 #include "pg/planner/subquery/row_order.h"
@@ -174,7 +175,9 @@ void add_batch(PlannerInfo* root, const Path* step, Path*& input) {
     probe->subplan = subplan->plan_id;
     probes = lappend(probes, probe);
   }
-  if (probes != NIL && can_read_ahead(root, input)) input = make_batch_path(input, probes);
+  if (probes != NIL && can_read_ahead(root, input) && changes_only_plain_tables(root)) {
+    input = make_batch_path(input, probes);
+  }
 }
 
 void add_batches(PlannerInfo* root, Path* path) {
