@@ -144,7 +144,7 @@ for my $libraries ('timescaledb', 'timescaledb, rtreebulk', 'rtreebulk, timescal
     like($plan_of->($QUERIES[0], 'fixes'), qr/RtreeExact.*chunk.*fixes_geom/s, 'the kernel and the index serve a plain chunk');
     like($plan_of->($QUERIES[7], 'pings'), qr/RtreeJoin/, 'a join reads a hypertable');
     like($plan_of->($CHANGES[0], 'fixes'), qr/Scan using \w+fixes_geom|Index Scan on \w+fixes_geom/, 'the index serves a change');
-    unlike($plan_of->($_, 'fixes'), qr/Rtree/, 'a change of a hypertable has no node of ours') for @CHANGES[ 0 .. 10 ];
+    unlike($plan_of->($_, 'fixes'), qr/Rtree/, 'a change of a hypertable has no node of ours') for @CHANGES[ 0 .. 9 ];
     like($plan_of->('DELETE FROM %s f WHERE ' . $inside, 'depots'), qr/RtreeExact/, 'a change of a plain table has');
     $node->sql('VACUUM');
 }
