@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <span>
 
@@ -40,5 +41,20 @@ bool holds_nan(std::span<const std::byte> value);
 // The key for a box as PostGIS keeps it, where a range of all floats stands for a missing Z or M.
 template <int D>
 Key<D> classify(Box<D> box);
+
+// What PostGIS looks at in a geometry before it hands it to GEOS.
+struct Summary {
+  int32_t srid;
+  Box<2> box;
+  bool is_points;
+  bool is_collection;
+};
+// Nothing for a value that is EMPTY or has no finite box. It may be cut short as above.
+std::optional<Summary> read_summary(std::span<const std::byte> value);
+
+// Writes a geometry that PostGIS takes for one like `model`, but whose coordinates lie beyond those
+// of any value with a finite box. Each `serial` gives another. Returns its size.
+inline constexpr size_t kDecoyBytes = 60;
+size_t write_decoy(const Summary& model, uint32_t serial, std::span<std::byte, kDecoyBytes> out);
 
 }  // namespace rtreebulk

@@ -27,6 +27,7 @@ inline constexpr uint32_t kPolygon = 3;
 inline constexpr uint32_t kMultiPoint = 4;
 inline constexpr uint32_t kMultiLine = 5;
 inline constexpr uint32_t kMultiPolygon = 6;
+inline constexpr uint32_t kCollection = 7;
 inline constexpr uint32_t kArc = 8;
 inline constexpr uint32_t kTriangle = 14;
 

@@ -1,5 +1,6 @@
 #include "rtreebulk/geometry/serialized.h"
 
+#include <array>
 #include <cfloat>
 #include <cstdint>
 #include <tuple>
@@ -108,6 +109,34 @@ bool holds_nan(std::span<const std::byte> value) {
     }
   }
   return false;
+}
+
+std::optional<Summary> read_summary(std::span<const std::byte> value) {
+  const std::optional<Header> header = header_of<2>(value);
+  const std::optional<Key<2>> key = read_serialized<2>(value);
+  if (!header || !key || key->shelf != Shelf::kRegular ||
+      value.size() < header->shape_at + sizeof(Member)) {
+    return std::nullopt;
+  }
+  const uint32_t type = get<Member>(value, header->shape_at).type;
+  return Summary{srid_of(value), key->box, type == kPoint || type == kMultiPoint,
+                 type == kCollection};
+}
+
+size_t write_decoy(const Summary& model, uint32_t serial, std::span<std::byte, kDecoyBytes> out) {
+  size_t size = 0;
+  const auto put = [&](const auto& part) {
+    std::memcpy(&out[size], &part, sizeof part);
+    size += sizeof part;
+  };
+  for (const int shift : {16, 8, 0}) put(static_cast<uint8_t>(model.srid >> shift));
+  put(uint8_t{kVersion2 | kHasBox});
+  put(std::array{model.box.lo[0], model.box.hi[0], model.box.lo[1], model.box.hi[1]});
+  put(model.is_points ? Member{kPoint, 1} : Member{kLine, 2});
+  const double far = (2.0 + serial) * FLT_MAX;
+  put(std::array{far, far});
+  if (!model.is_points) put(std::array{2 * far, far});
+  return size;
 }
 
 #define INSTANTIATE(D)                                    \

@@ -6,7 +6,6 @@
 
 extern "C" {
 #include "access/htup_details.h"
-#include "catalog/objectaccess.h"
 #include "catalog/pg_operator.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type.h"
@@ -78,10 +77,6 @@ void check_distance(const PredicateKind& kind, const char* name, std::optional<d
   }
 }
 
-int argument_count(const Predicate& predicate) {
-  return !predicate.distance ? 2 : predicate.geography ? 4 : 3;
-}
-
 void look_up(Predicate& predicate) {
   const Oid type = predicate.type;
   const Datum name = CStringGetDatum(predicate.kind->name.data());
@@ -92,7 +87,7 @@ void look_up(Predicate& predicate) {
     predicate.function = get_opcode(predicate.op);
   } else {
     const std::array<Oid, 4> types{type, type, FLOAT8OID, BOOLOID};
-    const oidvector* arguments = buildoidvector(types.data(), argument_count(predicate));
+    const oidvector* arguments = buildoidvector(types.data(), predicate.argument_count());
     predicate.function = GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, name,
                                          PointerGetDatum(arguments), schema);
   }
@@ -173,28 +168,6 @@ Oid cast_from_geometry(Oid geometry, Oid type) {
   Oid cast = InvalidOid;
   if (geometry != type) find_coercion_pathway(type, geometry, COERCION_EXPLICIT, &cast);
   return cast;
-}
-
-PredicateTest::PredicateTest(const Predicate& predicate) {
-  if (!compat::may_execute(predicate.function, GetUserId())) {
-    aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_FUNCTION, get_func_name(predicate.function));
-  }
-  InvokeFunctionExecuteHook(predicate.function);
-  auto* function = static_cast<FmgrInfo*>(palloc(sizeof(FmgrInfo)));
-  fmgr_info(predicate.function, function);
-  call_ = static_cast<FunctionCallInfo>(palloc0(SizeForFunctionCallInfo(4)));
-  InitFunctionCallInfoData(*call_, function, static_cast<short>(argument_count(predicate)),
-                           InvalidOid, nullptr, nullptr);
-  call_->args[2].value = Float8GetDatum(predicate.distance.value_or(0));
-  call_->args[3].value = BoolGetDatum(true);
-}
-
-bool PredicateTest::holds(Datum first, Datum second) const {
-  call_->args[0].value = first;
-  call_->args[1].value = second;
-  call_->isnull = false;
-  const Datum result = FunctionCallInvoke(call_);
-  return !call_->isnull && DatumGetBool(result);
 }
 
 }  // namespace rtreebulk::pg

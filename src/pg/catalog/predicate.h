@@ -57,6 +57,7 @@ struct Predicate {
   // If the predicate holds, the first rule().axes axes of the two boxes overlap, once either box
   // is widened by rule().reach.
   [[nodiscard]] JoinRule rule() const { return kind->rule(geography, 2, distance.value_or(0)); }
+  [[nodiscard]] int argument_count() const { return !distance ? 2 : geography ? 4 : 3; }
 };
 
 // Looks `name` up for the type of the index. Raises an error for NULL, an unknown name, one that
@@ -67,19 +68,5 @@ Predicate parse_predicate(FunctionCallInfo fcinfo, int name_argument, const Open
 
 // The function that casts a geometry argument to `type`, if that is geography. Otherwise invalid.
 Oid cast_from_geometry(Oid geometry, Oid type);
-
-// Asks PostGIS. It caches a prepared form of a value that comes twice in a row, in the memory
-// context in which the test was made.
-class PredicateTest {
- public:
-  // Requires EXECUTE on the function.
-  explicit PredicateTest(const Predicate& predicate);
-
-  // Neither value is NULL. Leaves garbage in the current memory context.
-  [[nodiscard]] bool holds(Datum first, Datum second) const;
-
- private:
-  FunctionCallInfo call_;
-};
 
 }  // namespace rtreebulk::pg

@@ -1,5 +1,6 @@
 #include "pg/join/matches.h"
 
+#include "pg/exact/predicate_test.h"
 #include "pg/join/candidates.h"
 #include "pg/join/indexed_rows.h"
 #include "pg/server/guard.h"
@@ -48,7 +49,7 @@ void match(const Workspace& workspace, OuterSide& outer, InnerSide& inner,
            const Predicate& predicate, FirstArgument first, Report report,
            const std::function<void(Candidates::Pair)>& found) {
   std::optional<PredicateTest> test;
-  call_server([&] { test.emplace(predicate); });
+  call_server([&] { test.emplace(predicate, PredicateTest::Steady::kEither); });
   MemoryContext garbage = new_context();
   const Rows& outer_rows = outer.rows();
   const Rows& inner_rows = inner.rows();

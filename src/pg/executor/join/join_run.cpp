@@ -49,7 +49,7 @@ void JoinRun::prepare_tests(const JoinPlan& plan) {
   }
   kernel_may_decide_ = has_plain_options(arguments);
   before_ = ExecInitQual(plan.before, state);
-  spatial_ = ExecInitQual(list_make1(spatial), state);
+  spatial_.begin(spatial, *kind_, geography_, PredicateTest::Steady::kEither, state);
   auto* boxes = static_cast<List*>(copyObjectImpl(plan.box_clauses));
   for (OpExpr* clause : Each<OpExpr>(boxes)) clause->args = list_truncate(list_copy(arguments), 2);
   boxes_ = ExecInitQual(boxes, state);
@@ -238,7 +238,7 @@ bool JoinRun::is_match(Candidates::Pair pair) {
     for (const int i : {0, 1}) keys_->tts_isnull[i] = keys_->tts_values[i] == 0;
     if (!work_->candidates->are_found_by_boxes() && !ExecQual(boxes_, context)) return false;
     ++asked_;
-    if (!ExecQual(spatial_, context)) return false;
+    if (!spatial_.holds(context)) return false;
   }
   return ExecQual(after_, context);
 }

@@ -6,6 +6,7 @@
 #include <memory>
 #include <optional>
 
+#include "pg/exact/spatial_qual.h"
 #include "pg/executor/join/explain.h"
 #include "pg/executor/join/key_conditions.h"
 #include "pg/executor/join/plan_side.h"
@@ -81,7 +82,7 @@ class JoinRun {
   ExprState* distance_;
   ExprState* before_;
   ExprState* boxes_;
-  ExprState* spatial_;
+  SpatialQual spatial_;
   ExprState* after_;
   TupleTableSlot* keys_;  // The outer key and the inner one, for the spatial clause.
   SharedSlices* slices_;

@@ -57,7 +57,9 @@ void ExactRun::begin(CustomScanState* node, int flags) {
     ExecAssignScanProjectionInfo(&node->ss);
   }
   auto* predicate = static_cast<FuncExpr*>(linitial(state->plan->qual));
-  predicate_ = ExecInitQual(list_make1(predicate), state);
+  using enum PredicateTest::Steady;
+  predicate_.begin(&predicate->xpr, *plan_.kind, plan_.geography,
+                   plan_.row_is_first ? kSecond : kFirst, state);
   rest_ = ExecInitQual(list_copy_tail(state->plan->qual, 1), state);
 
   const auto argument = [&](int i) { return static_cast<Expr*>(list_nth(predicate->args, i)); };
@@ -136,7 +138,7 @@ bool ExactRun::is_match(TupleTableSlot* row) {
     if (verdict != Verdict::kAsk) return verdict == Verdict::kYes;
   }
   ++counts_[kByPostgis];
-  return ExecQual(predicate_, context);
+  return predicate_.holds(context);
 }
 
 TupleTableSlot* ExactRun::next() {

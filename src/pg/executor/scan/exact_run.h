@@ -7,6 +7,7 @@
 
 #include "pg/exact/exact_test.h"
 #include "pg/exact/scan_screen.h"
+#include "pg/exact/spatial_qual.h"
 #include "pg/executor/scan/exact_plan.h"
 #include "pg/executor/scan/held_row.h"
 
@@ -48,7 +49,7 @@ class ExactRun {
   ExprState* fixed_;  // The other argument.
   ExprState* distance_;
   ExprContext* fixed_context_;
-  ExprState* predicate_;
+  SpatialQual predicate_;
   ExprState* rest_;
   HeldRow held_;
 

@@ -47,7 +47,7 @@ void ScanTuple::begin(CustomScanState* node, const ProbePlan& plan, Relation ind
   PlanState* state = &node->ss.ps;
   node_ = node;
   slot_ = state->ps_ExprContext->ecxt_scantuple = ExecStoreAllNullTuple(node->ss.ss_ScanTupleSlot);
-  List* others = prepare_conditions(plan);
+  List* others = prepare_conditions(plan, index);
 
   List* outputs = static_cast<List*>(copyObjectImpl(state->plan->targetlist));
   if (plan.distance != nullptr) {
@@ -72,7 +72,7 @@ void ScanTuple::begin(CustomScanState* node, const ProbePlan& plan, Relation ind
 }
 
 // Returns those that the index does not answer.
-List* ScanTuple::prepare_conditions(const ProbePlan& plan) {
+List* ScanTuple::prepare_conditions(const ProbePlan& plan, Relation index) {
   PlanState* state = &node_->ss.ps;
   const int count = list_length(state->plan->qual);
   conditions_ = {static_cast<Condition*>(palloc(count * sizeof(Condition))),
@@ -80,10 +80,16 @@ List* ScanTuple::prepare_conditions(const ProbePlan& plan) {
   List* others = NIL;
   for (int i = 0; i < count; ++i) {
     auto* clause = static_cast<Node*>(list_nth(state->plan->qual, i));
-    conditions_[i] = {.state = ExecInitQual(list_make1(clause), state),
-                      .is_indexed = plan.kind != nullptr && i == plan.clause,
-                      .is_fixed = !has_changing_param(clause, nullptr)};
-    if (!conditions_[i].is_indexed) others = lappend(others, clause);
+    conditions_[i] = {.state = nullptr, .is_fixed = !has_changing_param(clause, nullptr)};
+    if (plan.kind != nullptr && i == plan.clause) {
+      using enum PredicateTest::Steady;
+      indexed_.begin(reinterpret_cast<Expr*>(clause), *plan.kind,
+                     flavor_of(index) == Flavor::kGeography, plan.key_is_first ? kFirst : kSecond,
+                     state);
+    } else {
+      conditions_[i].state = ExecInitQual(list_make1(clause), state);
+      others = lappend(others, clause);
+    }
   }
   return others;
 }
@@ -165,11 +171,13 @@ Tid ScanTuple::show(TupleTableSlot* plain) {
 ScanTuple::Outcome ScanTuple::test(bool is_match) const {
   PlanState* state = &node_->ss.ps;
   for (const Condition& condition : conditions_) {
-    if (condition.is_indexed) {
+    if (condition.state == nullptr) {
       if (is_match) continue;
       show_key();
+      if (indexed_.holds(state->ps_ExprContext)) continue;
+    } else if (ExecQual(condition.state, state->ps_ExprContext)) {
+      continue;
     }
-    if (ExecQual(condition.state, state->ps_ExprContext)) continue;
     InstrCountFiltered1(state, 1);
     return condition.is_fixed ? Outcome::kFailsAlways : Outcome::kFails;
   }

@@ -6,6 +6,7 @@
 #include <optional>
 #include <span>
 
+#include "pg/exact/spatial_qual.h"
 #include "pg/executor/subquery/plan.h"
 #include "pg/join/table_rows.h"
 
@@ -36,12 +37,11 @@ class ScanTuple {
 
  private:
   struct Condition {
-    ExprState* state;
-    bool is_indexed;
-    bool is_fixed;  // It gives a row the same answer each time.
+    ExprState* state;  // Null for the one that the index answers.
+    bool is_fixed;     // It gives a row the same answer each time.
   };
 
-  List* prepare_conditions(const ProbePlan& plan);
+  List* prepare_conditions(const ProbePlan& plan, Relation index);
   void choose_columns(List* readers, Relation index);
   void show_key() const;
 
@@ -54,6 +54,7 @@ class ScanTuple {
   uint32_t row_ = 0;
 
   std::span<Condition> conditions_;
+  SpatialQual indexed_{};
   ExprState* distance_ = nullptr;
   TupleTableSlot* distance_slot_ = nullptr;  // The projection reads it as the inner tuple.
   bool has_distance_ = false;
