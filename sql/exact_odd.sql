@@ -35,4 +35,15 @@ FROM unnest(ARRAY['ST_Intersects(z.geom, l.geom)', 'ST_Intersects(l.geom, z.geom
 SELECT count(*) FROM rtree_join('zones_geom', 'legs_geom');
 SELECT count(*) FROM rtree_join('legs_geom', 'zones_geom');
 
+-- Plots across the common border of two collected districts, or across the cut of a keyhole. Whether
+-- they are covered depends on the version of GEOS, so the kernel must not say.
+CREATE TABLE plots AS SELECT x * 100 + y AS id, ST_Expand(ST_Point(x, y), 0.3) AS geom FROM generate_series(1, 19) x, generate_series(1, 19) y;
+CREATE INDEX ON plots USING rtreebulk (geom);
+SELECT name, node_verdict('RtreeExact', query),
+       (SELECT node->'Decided by PostGIS' FROM plan_nodes(query, true) node WHERE node ? 'Decided by PostGIS')
+FROM (VALUES ('19 across a border', ST_Collect(ST_MakeEnvelope(0, 0, 10, 20), ST_MakeEnvelope(10, 0, 20, 20))),
+             ('5 across a cut', 'POLYGON((0 0, 20 0, 20 20, 0 20, 0 10, 5.5 10, 5.5 12.5, 8.5 12.5, 8.5 7.5, 5.5 7.5, 5.5 10, 0 10, 0 0))')
+     ) regions(name, region),
+     format('SELECT id FROM plots WHERE ST_CoveredBy(geom, %L::geometry)', region) query;
+
 \i test/sql/finish.sql

@@ -72,14 +72,34 @@ Verdict relate_to_points(Relationship relationship, const Starts& points) {
   return kAsk;
 }
 
-// Proper crossings mean that the interiors meet. That neither shape holds the other follows only if
-// there is no other contact: a line can pass from one part into the next where they touch.
+bool has_vertex_outside(const PreparedShape& shape, const PreparedShape& of, double margin) {
+  for (const OutlinePath& path : shape.paths()) {
+    for (size_t i = 0; i < path.chain.vertices; ++i) {
+      shape.poll();
+      if (of.place_of(path.chain[i], margin) == Place::kOutside) return true;
+    }
+  }
+  return false;
+}
+
+// Proper crossings mean that the interiors meet. They do not show that one shape leaves the other:
+// the edge that it crosses may be the common border of two parts, and from 3.13 on, GEOS takes that
+// for interior.
+Verdict on_crossing(Relationship relationship, const PreparedShape& first,
+                    const PreparedShape& second, double margin) {
+  const bool is_ruled_out =
+      relationship == kTouches ||
+      (relationship == kContains && has_vertex_outside(second, first, margin)) ||
+      (relationship == kWithin && has_vertex_outside(first, second, margin));
+  return is_ruled_out ? kNo : kAsk;
+}
+
 Verdict relate_edges(Relationship relationship, const PreparedShape& large,
                      const PreparedShape& small, double margin) {
   const Contact contact = contact_of(large, small, margin, relationship == kIntersects);
   if (relationship == kIntersects && contact.surely_meets()) return kYes;
   if (relationship != kIntersects && contact.unclear) return kAsk;
-  if (contact.crossing) return relationship == kStraddles ? kAsk : kNo;
+  if (contact.crossing) return on_crossing(relationship, large, small, margin);
 
   const auto starts_in = [&](const PreparedShape& shape, const PreparedShape& area) {
     return area.form() == Form::kPolygons ? starts_of(shape, area, margin)
