@@ -46,4 +46,32 @@ FROM (VALUES ('19 across a border', ST_Collect(ST_MakeEnvelope(0, 0, 10, 20), ST
      ) regions(name, region),
      format('SELECT id FROM plots WHERE ST_CoveredBy(geom, %L::geometry)', region) query;
 
+-- Rows with an EMPTY part, small and large, are not judged by their boxes alone.
+CREATE FUNCTION with_empty_parts(type text, ordinary geometry, odd geometry, large geometry) RETURNS text
+LANGUAGE plpgsql AS $$
+BEGIN
+  EXECUTE format('CREATE TABLE %1$I (id int, geom geometry(%1$s, 3857));
+                  CREATE INDEX ON %1$I USING rtreebulk (geom)', type);
+  EXECUTE format('INSERT INTO %I SELECT i, ST_SetSRID(ST_Translate(
+                    CASE i %% 29 WHEN 5 THEN $2 WHEN 9 THEN $3 ELSE $1 END, i %% 40, i / 40), 3857)
+                  FROM generate_series(0, 1599) i', type) USING ordinary, odd, large;
+  RETURN type;
+END $$;
+CREATE TABLE layers AS
+SELECT with_empty_parts(type, ordinary, odd, large) AS layer
+FROM (VALUES ('MultiLineString', 'MULTILINESTRING((0 0, .1 .1))'::geometry, 'MULTILINESTRING(EMPTY, (0 0, .1 .1))'::geometry),
+             ('MultiPolygon', 'MULTIPOLYGON(((0 0, .1 0, .1 .1, 0 0)))', 'MULTIPOLYGON(EMPTY, ((0 0, .1 0, .1 .1, 0 0)))'),
+             ('MultiPoint', 'MULTIPOINT(0 0, .1 .1)', 'MULTIPOINT(EMPTY, 0 0, .1 .1)'),
+             ('Geometry', 'POINT(0 0)', 'GEOMETRYCOLLECTION(POINT EMPTY, LINESTRING(0 0, .1 .1))')) v(type, ordinary, odd),
+     LATERAL (SELECT CASE type WHEN 'MultiPoint' THEN odd
+                     ELSE replace(ST_AsText(odd), '0.1 0.1', repeat('0.1 0.05,', 90) || '0.1 0.1')::geometry END) l(large);
+CREATE TABLE homes AS SELECT i AS id, ST_Point(i % 40 + 0.2, i / 40 + 0.3, 3857) AS geom FROM generate_series(0, 399) i;
+VACUUM ANALYZE "MultiLineString", "MultiPolygon", "MultiPoint", "Geometry", homes;
+SELECT layer, string_agg(DISTINCT node_verdict('RtreeExact', format('SELECT count(%s) FROM %I WHERE %s', counted, layer,
+                           format(condition, 'ST_Buffer(ST_Point(20, 20, 3857), 15, 90)'))), '; '),
+       scan_verdict(format('SELECT d FROM homes h, LATERAL (SELECT geom <-> h.geom AS d FROM %I ORDER BY 1 LIMIT 2) n', layer))
+FROM layers, unnest('{*,id}'::text[]) counted,
+     unnest(ARRAY['ST_DWithin(geom, %s, 1)', 'ST_Intersects(geom, %s)', 'ST_Within(geom, %s)', 'ST_CoveredBy(geom, %s)']) condition
+GROUP BY 1 ORDER BY layer COLLATE "C";
+
 \i test/sql/finish.sql

@@ -110,6 +110,7 @@ class Outline {
 struct Head {
   int32_t srid;
   Rect box;
+  bool has_parts;  // Then one of them may be EMPTY.
 };
 // Nothing unless the value has a stored box that is sure to hold all of it: it is made of points or
 // of lines, or is one ring.

@@ -38,6 +38,10 @@ Verdict relate(const Question& question, PreparedShape& first, PreparedShape& se
 // The verdict on `first` and anything in `box`, as far as the shape's box and map tell it.
 Verdict relate_to_box(const Question& question, const PreparedShape& first, const Rect& box);
 
+// Whether that verdict, if it is yes, holds for every value of this type of PostGIS's. Zero stands
+// for any type.
+bool box_proves_match(Relationship relationship, uint32_t type);
+
 // ST_DWithin of two points on WGS 84, for the spheroid and the sphere alike.
 Verdict is_near_on_earth(Point a, Point b, double metres);
 

@@ -113,7 +113,7 @@ std::optional<Head> read_head(std::span<const std::byte> value) {
   const auto [left, right, bottom, top] = get<std::array<float, 4>>(value, header->box_at);
   const Rect box{{left, bottom}, {right, top}};
   if (!(left < right && bottom < top && box.magnitude() < kLargestCoordinate)) return std::nullopt;
-  return Head{srid_of(value), box};
+  return Head{srid_of(value), box, type >= kMultiPoint};
 }
 
 std::optional<Point> read_earth_point(std::span<const std::byte> value) {

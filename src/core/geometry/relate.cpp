@@ -3,6 +3,7 @@
 #include <numbers>
 
 #include "core/geometry/edge_index.h"
+#include "core/geometry/serial_format.h"
 #include "rtreebulk/geometry/distance.h"
 
 namespace rtreebulk {
@@ -183,6 +184,13 @@ Verdict relate_to_box(const Question& question, const PreparedShape& first, cons
   if (place == Place::kInside) return on_inside(question.relationship);
   if (place == Place::kUnclear) return kAsk;
   return !has_reach || first.place_of(box.widened(reach + margin)) == Place::kOutside ? kNo : kAsk;
+}
+
+// A value of several parts may have an EMPTY one, for which some releases of PostGIS give no
+// distance, and no containment. A polygon's box need not hold its holes.
+bool box_proves_match(Relationship relationship, uint32_t type) {
+  return relationship == kIntersects || type == serial::kPoint || type == serial::kLine ||
+         (relationship == kNear && type == serial::kPolygon);
 }
 
 // The spheroid's radii of curvature lie between 0.9944 and 1.0045 times the sphere's, so the length

@@ -58,7 +58,10 @@ Verdict ExactTest::decide(const Question& question, Operand& larger, Operand& sm
   srid_ = shape->srid();
   if (!is_cheap && shape->has_map()) {
     if (const std::optional<Head> head = smaller.head(); head && head->srid == shape->srid()) {
-      if (const Verdict verdict = by_box(*shape, head->box); went_by_box_) return verdict;
+      const Verdict verdict = by_box(*shape, head->box);
+      went_by_box_ &=
+          verdict == Verdict::kNo || !head->has_parts || box_proves_match(question.relationship, 0);
+      if (went_by_box_) return verdict;
     }
   }
   PreparedShape* other = smaller.shape();

@@ -30,10 +30,7 @@ const ScanKeyData* keys_for(Oid index, const PlanState* node) {
 }
 
 // Bits 2 to 7 of a geometry's type modifier are its type.
-bool may_be_polygon(int32 modifier) {
-  constexpr unsigned kPointsAndLines = 1 << 1 | 1 << 2 | 1 << 4 | 1 << 5;
-  return modifier < 0 || (uint64_t{kPointsAndLines} >> (modifier >> 2 & 0x3F) & 1) == 0;
-}
+uint32_t declared_type(int32 modifier) { return modifier < 0 ? 0 : modifier >> 2 & 0x3F; }
 
 }  // namespace
 
@@ -112,14 +109,13 @@ void ExactRun::start() {
   started_ = true;
 }
 
-// A polygon's box need not hold its holes, so only its value tells that it is contained.
 void ExactRun::aim_screen(Operand& fixed) {
-  const Question& question = work_->test.question();
+  const Question& asked = work_->test.question();
+  const Question question = plan_.row_is_first ? asked.mirrored() : asked;
   const int32 modifier = exprTypmod(reinterpret_cast<Node*>(key_));
-  const bool box_suffices =
-      plan_.kind->relation == BoxRelation::kOverlaps || !may_be_polygon(modifier);
-  work_->screen.aim(&fixed, plan_.row_is_first ? question.mirrored() : question,
-                    srid_of_modifier(modifier), plan_.only_counts && box_suffices);
+  work_->screen.aim(
+      &fixed, question, srid_of_modifier(modifier),
+      plan_.only_counts && box_proves_match(question.relationship, declared_type(modifier)));
 }
 
 bool ExactRun::is_match(TupleTableSlot* row) {

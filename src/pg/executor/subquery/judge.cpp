@@ -80,12 +80,12 @@ void Judge::sift(Found& found, const Rows& rows, std::vector<Found::Pair>& kept)
 void Judge::hold(uint32_t target, const Rows& rows, uint32_t row) {
   poll_for_interrupts();
   if (std::exchange(held_target_, target) != target) {
-    outer_->hold(outer_value_ = targets_[target].key, shapes_);
+    outer_->hold(targets_[target].key, shapes_);
     if (test_) test_->set_distance(targets_[target].reach);
     bounded_ = 0;
     farthest_ = 0;
   }
-  if (std::exchange(held_row_, row) != row) inner_->hold(inner_value_ = rows.key(row), shapes_);
+  if (std::exchange(held_row_, row) != row) inner_->hold(rows.key(row), shapes_);
 }
 
 bool Judge::may_pass(Candidate& candidate) {
@@ -96,15 +96,15 @@ bool Judge::may_pass(Candidate& candidate) {
 }
 
 // Whether PostGIS is sure to give a distance within the bounds of the boxes. From a point outside a
-// value's box it measures to some vertex or edge, however odd the value is. A large one may hide a
-// NaN.
+// value's box it measures to some vertex or edge, if the value is one that the kernel can read:
+// to one with an EMPTY part it may give no distance.
 bool Judge::keeps_within_boxes(const Candidate& candidate) {
   if (is_geography_) return outer_->earth_point() && inner_->earth_point();
-  constexpr size_t kSridBytes = 3;
-  return candidate.lower > 0 && !inner_->is_large() && !outer_->is_large() &&
-         memcmp(VARDATA_ANY(DatumGetPointer(outer_value_)),
-                VARDATA_ANY(DatumGetPointer(inner_value_)), kSridBytes) == 0 &&
-         outer_->shape() != nullptr && outer_->shape()->form() == Form::kPoints;
+  if (candidate.lower <= 0 || inner_->is_large() || outer_->is_large()) return false;
+  const PreparedShape* from = outer_->shape();
+  const PreparedShape* to =
+      from != nullptr && from->form() == Form::kPoints ? inner_->shape() : nullptr;
+  return to != nullptr && to->srid() == from->srid();
 }
 
 // The kernel is spared a row that the subquery is unlikely to come to, and one whose box is clear

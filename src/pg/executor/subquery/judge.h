@@ -46,8 +46,6 @@ class Judge {
   std::vector<uint16_t> results_;  // Of each target, if only the first few are wanted.
   size_t bounded_ = 0;             // So many of the held target's rows are no farther than this:
   float farthest_ = 0;
-  Datum outer_value_ = 0;
-  Datum inner_value_ = 0;
 };
 
 }  // namespace rtreebulk::pg::probe
