@@ -74,4 +74,38 @@ FROM layers, unnest('{*,id}'::text[]) counted,
      unnest(ARRAY['ST_DWithin(geom, %s, 1)', 'ST_Intersects(geom, %s)', 'ST_Within(geom, %s)', 'ST_CoveredBy(geom, %s)']) condition
 GROUP BY 1 ORDER BY layer COLLATE "C";
 
+-- ST_QuantizeCoordinates moves a square by up to a third of its width, and some releases keep its old box.
+CREATE TABLE cut (id int, geom geometry(Polygon, 4326));
+INSERT INTO cut SELECT i, ST_QuantizeCoordinates(ST_Expand(ST_Point(10 + noise(i, 1) / 200, 50 + noise(i, 2) / 200, 4326), 0.00005), 4)
+FROM generate_series(1, 20000) i;
+CREATE INDEX ON cut USING rtreebulk (geom);
+CREATE TABLE discs AS
+SELECT i AS id, ST_Buffer(ST_Point(10.0025, 50.0025, 4326), 0.0005 * i, 500) AS geom FROM generate_series(1, 4) i
+UNION ALL SELECT 5, ST_QuantizeCoordinates(ST_MakeEnvelope(10.00102, 50.00102, 10.00402, 50.00402, 4326), 4);
+VACUUM ANALYZE cut, discs;
+SELECT condition,
+       (SELECT string_agg(DISTINCT node_verdict('RtreeExact', format('SELECT count(%s) FROM cut c WHERE %s', counted,
+                          replace(condition, 'd.geom', format('%L::geometry', geom)))), '; ')
+        FROM discs, unnest('{*,id}'::text[]) counted),
+       join_verdict(query, rows_of_all_pairs(query))
+FROM unnest(ARRAY['ST_Intersects(c.geom, d.geom)', 'ST_Contains(d.geom, c.geom)']) condition,
+     format('SELECT d.id, c.id FROM discs d LEFT JOIN cut c ON %s', condition) query;
+-- Above a sequential scan, no index condition has compared the stored boxes.
+SET enable_bitmapscan = off;
+SET random_page_cost = 1e6;
+SELECT compare(rows_of_all_pairs(query), rows_of(query)),
+       ARRAY(SELECT node->>'Node Type' FROM plan_nodes(query) node)
+FROM discs, unnest('{ST_Intersects,ST_Contains}'::text[]) predicate,
+     format('SELECT id FROM cut WHERE %s(%L::geometry, geom)', predicate, geom) query
+WHERE id = 5;
+RESET enable_bitmapscan;
+RESET random_page_cost;
+
+-- Here PostGIS is wrong and the kernel is right, as the manual says. All 90 points lie in the polygon.
+CREATE TABLE level AS SELECT ST_Point(x + 0.5, y) AS geom FROM generate_series(0, 9) x, generate_series(1, 9) y;
+CREATE INDEX ON level USING rtreebulk (geom);
+SET enable_seqscan = off;
+SELECT count(geom) FROM level WHERE ST_Intersects('POLYGON((0 0, 10 0, 10 5, 10 5.0000000000001, 10 10, 0 10, 0 0))', geom);
+RESET enable_seqscan;
+
 \i test/sql/finish.sql

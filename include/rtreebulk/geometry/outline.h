@@ -29,6 +29,9 @@ struct Rect {
     return {{box.lo[0], box.lo[1]}, {box.hi[0], box.hi[1]}};
   }
 
+  [[nodiscard]] bool equals(const Rect& other) const {
+    return contains(other) && other.contains(*this);
+  }
   [[nodiscard]] Rect with(const Rect& other) const {
     return {{std::min(lo.x, other.lo.x), std::min(lo.y, other.lo.y)},
             {std::max(hi.x, other.hi.x), std::max(hi.y, other.hi.y)}};
@@ -86,6 +89,10 @@ class Outline {
   [[nodiscard]] int32_t srid() const { return srid_; }
   [[nodiscard]] Form form() const { return form_; }
   [[nodiscard]] const Rect& box() const { return box_; }
+  // The box that PostGIS and the index go by. It is stale if the coordinates were changed after it
+  // was computed, as ST_QuantizeCoordinates does.
+  [[nodiscard]] const Rect& stored_box() const { return has_stale_box_ ? stale_box_ : box_; }
+  [[nodiscard]] bool has_stale_box() const { return has_stale_box_; }
   [[nodiscard]] std::span<const OutlinePath> paths() const { return paths_; }
   [[nodiscard]] size_t vertices() const { return vertices_; }
   [[nodiscard]] bool has_holes() const { return has_holes_; }
@@ -94,14 +101,17 @@ class Outline {
 
  private:
   class Cursor;
+  bool read_parts(Cursor& cursor);
   bool read_part(Cursor& cursor, uint32_t count, uint32_t part);
   bool read_path(Cursor& cursor, uint32_t vertices, uint32_t part, bool is_hole);
 
   std::vector<OutlinePath> paths_;
   Rect box_{};
+  Rect stale_box_{};
   size_t vertices_ = 0;
   int32_t srid_ = 0;
   Form form_ = Form::kPoints;
+  bool has_stale_box_ = false;
   bool has_holes_ = false;
   bool has_collapsed_path_ = false;
 };

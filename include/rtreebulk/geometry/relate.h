@@ -38,8 +38,16 @@ Verdict relate(const Question& question, PreparedShape& first, PreparedShape& se
 // The verdict on `first` and anything in `box`, as far as the shape's box and map tell it.
 Verdict relate_to_box(const Question& question, const PreparedShape& first, const Rect& box);
 
-// Whether that verdict, if it is yes, holds for every value of this type of PostGIS's. Zero stands
-// for any type.
+// The same for a box that was stored with a value or in an index, and may be slightly stale.
+inline Verdict relate_to_stored_box(const Question& question, const PreparedShape& first,
+                                    const Rect& box) {
+  // It covers coordinates that were cut to four decimals, or to six significant digits.
+  const double margin = 1e-4 + 0x1p-20 * box.magnitude();
+  return relate_to_box(question, first, box.widened(margin));
+}
+
+// Whether such a verdict, if it is yes, holds for every value of this type of PostGIS's. Zero
+// stands for any type.
 bool box_proves_match(Relationship relationship, uint32_t type);
 
 // ST_DWithin of two points on WGS 84, for the spheroid and the sphere alike.

@@ -8,6 +8,11 @@ namespace {
 
 using namespace serial;
 
+Rect stored_box_of(std::span<const std::byte> value, const Header& header) {
+  const auto [left, right, bottom, top] = get<std::array<float, 4>>(value, header.box_at);
+  return {{left, bottom}, {right, top}};
+}
+
 bool is_straight(const Chain& ring) {
   const Point origin = ring[0];
   Point direction{0, 0};
@@ -47,11 +52,20 @@ class Outline::Cursor {
 bool Outline::read(std::span<const std::byte> value) {
   paths_.clear();
   vertices_ = 0;
-  has_holes_ = has_collapsed_path_ = false;
+  has_holes_ = has_collapsed_path_ = has_stale_box_ = false;
   const std::optional<Header> header = header_of<2>(value);
   if (!header || reinterpret_cast<uintptr_t>(value.data()) % sizeof(double) != 4) return false;
   srid_ = srid_of(value);
   Cursor cursor(value, *header);
+  if (!read_parts(cursor)) return false;
+  if ((header->flags & kHasBox) == 0) return true;
+  stale_box_ = stored_box_of(value, *header);
+  has_stale_box_ = !stale_box_.equals(
+      {{round_down(box_.lo.x), round_down(box_.lo.y)}, {round_up(box_.hi.x), round_up(box_.hi.y)}});
+  return true;
+}
+
+bool Outline::read_parts(Cursor& cursor) {
   const auto* whole = cursor.take<Member>();
   if (whole == nullptr || whole->type < kPoint || whole->type > kMultiPolygon ||
       whole->count == 0) {
@@ -110,9 +124,9 @@ std::optional<Head> read_head(std::span<const std::byte> value) {
   }
   const auto [type, count] = get<Member>(value, header->shape_at);
   if (type < kPoint || type > kMultiLine || (type == kPolygon && count != 1)) return std::nullopt;
-  const auto [left, right, bottom, top] = get<std::array<float, 4>>(value, header->box_at);
-  const Rect box{{left, bottom}, {right, top}};
-  if (!(left < right && bottom < top && box.magnitude() < kLargestCoordinate)) return std::nullopt;
+  const Rect box = stored_box_of(value, *header);
+  if (!(box.lo.x < box.hi.x && box.lo.y < box.hi.y && box.magnitude() < kLargestCoordinate))
+    return std::nullopt;
   return Head{srid_of(value), box, type >= kMultiPoint};
 }
 

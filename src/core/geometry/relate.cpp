@@ -139,12 +139,24 @@ bool minds_collapse(Relationship relationship, const PreparedShape& shape,
           on_inside(relationship) != kYes);
 }
 
+// PostGIS looks no further if the stored boxes rule a pair out, even if they are stale.
+bool stored_boxes_mislead(Relationship relationship, const Outline& first, const Outline& second) {
+  if (!first.has_stale_box() && !second.has_stale_box()) return false;
+  const auto allow = [&](const Rect& a, const Rect& b) {
+    return relationship == kContains ? a.contains(b)
+           : relationship == kWithin ? b.contains(a)
+                                     : a.overlaps(b);
+  };
+  return allow(first.box(), second.box()) && !allow(first.stored_box(), second.stored_box());
+}
+
 }  // namespace
 
 Verdict relate(const Question& question, PreparedShape& first, PreparedShape& second) {
   const Relationship relationship = question.relationship;
   if (minds_collapse(relationship, first, second) ||
-      minds_collapse(question.mirrored().relationship, second, first)) {
+      minds_collapse(question.mirrored().relationship, second, first) ||
+      stored_boxes_mislead(relationship, first, second)) {
     return kAsk;
   }
   if (relationship == kNear) return is_near(first, second, question.distance);
@@ -181,7 +193,11 @@ Verdict relate_to_box(const Question& question, const PreparedShape& first, cons
   const double reach = has_reach ? question.distance : 0;
   const double margin = margin_at(first.box().with(box).magnitude() + reach);
   const Place place = first.place_of(box.widened(margin));
-  if (place == Place::kInside) return on_inside(question.relationship);
+  if (place == Place::kInside) {
+    return first.has_stale_box() && !first.stored_box().contains(box)
+               ? kAsk
+               : on_inside(question.relationship);
+  }
   if (place == Place::kUnclear) return kAsk;
   return !has_reach || first.place_of(box.widened(reach + margin)) == Place::kOutside ? kNo : kAsk;
 }

@@ -45,11 +45,6 @@ Verdict ExactTest::decide() {
 }
 
 Verdict ExactTest::decide(const Question& question, Operand& larger, Operand& smaller) {
-  const auto by_box = [&](const PreparedShape& shape, const Rect& box) {
-    const Verdict verdict = relate_to_box(question, shape, box);
-    went_by_box_ = verdict != Verdict::kAsk;
-    return verdict;
-  };
   // A large value is not unpacked for a small one that only PostGIS can judge.
   const bool is_cheap = smaller.is_read() || !smaller.is_large();
   if (is_cheap && smaller.shape() == nullptr) return Verdict::kAsk;
@@ -58,16 +53,18 @@ Verdict ExactTest::decide(const Question& question, Operand& larger, Operand& sm
   srid_ = shape->srid();
   if (!is_cheap && shape->has_map()) {
     if (const std::optional<Head> head = smaller.head(); head && head->srid == shape->srid()) {
-      const Verdict verdict = by_box(*shape, head->box);
-      went_by_box_ &=
-          verdict == Verdict::kNo || !head->has_parts || box_proves_match(question.relationship, 0);
+      const Verdict verdict = relate_to_stored_box(question, *shape, head->box);
+      const bool is_proof = !head->has_parts || box_proves_match(question.relationship, 0);
+      went_by_box_ = verdict == Verdict::kNo || (verdict == Verdict::kYes && is_proof);
       if (went_by_box_) return verdict;
     }
   }
   PreparedShape* other = smaller.shape();
   if (other == nullptr || other->srid() != shape->srid()) return Verdict::kAsk;
-  if (shape->has_map() && !other->has_collapsed_path()) {
-    if (const Verdict verdict = by_box(*shape, other->box()); went_by_box_) return verdict;
+  if (shape->has_map() && !other->has_collapsed_path() && !other->has_stale_box()) {
+    const Verdict verdict = relate_to_box(question, *shape, other->box());
+    went_by_box_ = verdict != Verdict::kAsk;
+    if (went_by_box_) return verdict;
   }
   return relate(question, *shape, *other);
 }

@@ -87,7 +87,7 @@ class ScanScreen {
 
   template <int D>
   [[nodiscard]] Verdict on(const Box<D>& box) const {
-    return relate_to_box(question_, *shape_, Rect::of(box));
+    return relate_to_stored_box(question_, *shape_, Rect::of(box));
   }
 
   const ScanKeyData* keys_;

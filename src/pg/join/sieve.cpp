@@ -55,8 +55,8 @@ NodeScreen* Sieve::begin_portion(Hits& hits) {
 std::span<const uint8_t> Sieve::rule_out(std::span<const uint32_t> windows, const Box<2>& node) {
   for (const uint32_t row : windows) {
     const PreparedShape* shape = outer_shapes_[row];
-    ruled_out_[row] =
-        shape != nullptr && relate_to_box(task_.question, *shape, Rect::of(node)) == Verdict::kNo;
+    ruled_out_[row] = shape != nullptr &&
+                      relate_to_stored_box(task_.question, *shape, Rect::of(node)) == Verdict::kNo;
   }
   return ruled_out_;
 }
@@ -99,7 +99,7 @@ void Sieve::drop_by_inner_shapes(Hits& hits) {
     const PreparedShape* shape = known != known_inner_.end() ? known->second.lock().get() : nullptr;
     return [&, shape](uint32_t row) {
       return shape != nullptr &&
-             relate_to_box(question, *shape, Rect::of(windows_[row])) == Verdict::kNo;
+             relate_to_stored_box(question, *shape, Rect::of(windows_[row])) == Verdict::kNo;
     };
   });
 }
@@ -133,7 +133,7 @@ void Sieve::drop_by_outer_shapes(Hits& hits, std::span<const uint8_t> live) {
   drop_pairs(hits, [&](size_t entry) {
     return [&, box = Rect::of(hits.boxes[entry])](uint32_t row) {
       const PreparedShape* shape = outer_shapes_[row];
-      return shape != nullptr && relate_to_box(task_.question, *shape, box) == Verdict::kNo;
+      return shape != nullptr && relate_to_stored_box(task_.question, *shape, box) == Verdict::kNo;
     };
   });
 }

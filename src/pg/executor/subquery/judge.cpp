@@ -104,7 +104,8 @@ bool Judge::keeps_within_boxes(const Candidate& candidate) {
   const PreparedShape* from = outer_->shape();
   const PreparedShape* to =
       from != nullptr && from->form() == Form::kPoints ? inner_->shape() : nullptr;
-  return to != nullptr && to->srid() == from->srid();
+  return to != nullptr && to->srid() == from->srid() && !to->has_stale_box() &&
+         !from->has_stale_box();
 }
 
 // The kernel is spared a row that the subquery is unlikely to come to, and one whose box is clear
