@@ -149,7 +149,7 @@ SELECT counted_verdict(format($$SELECT nextval('calls'), %s FROM p WHERE nextval
 SELECT counted_verdict($$SELECT (SELECT z.id FROM zones z WHERE ST_Contains(z.geom, p.geom)
                                  AND nextval('calls') % 2 = 0) FROM p$$);
 
--- Privileges and row security. No index answers a condition ahead of a policy, but it may order.
+-- Privileges and row security. No probe searches ahead of a policy.
 CREATE ROLE regress_rtreebulk_prober;
 GRANT SELECT ON p TO regress_rtreebulk_prober;
 GRANT SELECT (geom) ON zones TO regress_rtreebulk_prober;

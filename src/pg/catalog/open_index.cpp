@@ -169,6 +169,13 @@ List* stored_predicate(Relation index) {
   return predicate == nullptr ? NIL : lappend(NIL, predicate);
 }
 
+// The list has one for each key that is not a column.
+Expr* expression_of_place(const OpenIndex& opened) {
+  const AttrNumber* columns = opened.index->rd_index->indkey.values;
+  const auto earlier = std::count(columns, columns + opened.shape.place, 0);
+  return static_cast<Expr*>(list_nth(stored_expressions(opened.index), static_cast<int>(earlier)));
+}
+
 OwnerScope become_owner_of(Relation table) {
   OwnerScope scope{};
   GetUserIdAndSecContext(&scope.user, &scope.security);

@@ -47,6 +47,8 @@ OpenIndex open_index_to_inspect(Oid index);
 // copies will not do: making them runs and inlines functions as whoever asks first.
 List* stored_expressions(Relation index);
 List* stored_predicate(Relation index);
+// Likewise, for an index whose place is not a plain column.
+Expr* expression_of_place(const OpenIndex& opened);
 
 // An index's expressions are planned and run as the table's owner, never on the search path of a
 // role that lacks the owner's privileges, and cannot change the session. An abort leaves the scope.

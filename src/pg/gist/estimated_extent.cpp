@@ -24,6 +24,7 @@ extern "C" {
 #include "nodes/makefuncs.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
+#include "utils/rls.h"
 #include "utils/syscache.h"
 }
 
@@ -44,6 +45,12 @@ bool is_estimated_extent(Oid function) {
   if (!fits) return false;
   const Oid extension = getExtensionOfObject(ProcedureRelationId, function);
   return OidIsValid(extension) && extension == get_extension_oid("postgis", true);
+}
+
+// Some releases of PostGIS run the function as its owner, so the session's role is asked too.
+bool hides_rows(Oid table) {
+  return check_enable_rls(table, InvalidOid, true) == RLS_ENABLED ||
+         check_enable_rls(table, GetOuterUserId(), true) == RLS_ENABLED;
 }
 
 // An index that holds all of the table's rows by this column, or null.
@@ -105,7 +112,7 @@ Datum estimated_extent(PG_FUNCTION_ARGS) {
   const int first = PG_NARGS() > 2 ? 1 : 0;
   const Oid table = RangeVarGetRelid(makeRangeVar(first > 0 ? name(0) : nullptr, name(first), -1),
                                      AccessShareLock, true);
-  if (!OidIsValid(table)) return postgis_function(fcinfo);
+  if (!OidIsValid(table) || hides_rows(table)) return postgis_function(fcinfo);
   const bool parent_only = PG_NARGS() > 3 && PG_GETARG_BOOL(3);
   const List* tables =
       parent_only ? lappend_oid(NIL, table) : find_all_inheritors(table, AccessShareLock, nullptr);

@@ -1,63 +1,15 @@
 #include "pg/join/indexed_rows.h"
 
-#include <array>
-
 #include "pg/server/guard.h"
 
 extern "C" {
 #include "access/tableam.h"
-#include "catalog/pg_type.h"
 #include "executor/executor.h"
-#include "executor/spi.h"
 #include "optimizer/optimizer.h"
-#include "utils/array.h"
-#include "utils/builtins.h"
-#include "utils/lsyscache.h"
-#include "utils/rls.h"
 }
 
 namespace rtreebulk::pg {
 namespace {
-
-// Only the planner can apply policies, which may hold subqueries, so the rows are asked for in SQL.
-void reject_hidden_rows(Relation table, Snapshot snapshot, TableRows& rows,
-                        std::span<const uint32_t> lot) {
-  SPI_connect();
-  auto* pointers = static_cast<ItemPointerData*>(palloc(lot.size() * sizeof(ItemPointerData)));
-  auto* elements = static_cast<Datum*>(palloc(lot.size() * sizeof(Datum)));
-  for (size_t i = 0; i < lot.size(); ++i) {
-    pointers[i] = to_item_pointer(rows.version(lot[i]));
-    elements[i] = PointerGetDatum(&pointers[i]);
-  }
-  Datum asked = PointerGetDatum(construct_array(elements, static_cast<int>(lot.size()), TIDOID,
-                                                sizeof(ItemPointerData), false, TYPALIGN_SHORT));
-  Oid type = TIDARRAYOID;
-  const char* query =
-      psprintf("SELECT t.ctid FROM ONLY %s t WHERE t.ctid OPERATOR(pg_catalog.=) ANY ($1)",
-               qualified_name_of(table));
-  if (SPI_execute_snapshot(SPI_prepare(query, 1, &type), &asked, nullptr, snapshot, InvalidSnapshot,
-                           true, false, 0) != SPI_OK_SELECT) {
-    elog(ERROR, "could not run: %s", query);
-  }
-  const std::span allowed(static_cast<Tid*>(palloc(SPI_processed * sizeof(Tid))), SPI_processed);
-  for (size_t i = 0; i < allowed.size(); ++i) {
-    bool isnull = false;
-    allowed[i] = to_tid(*reinterpret_cast<ItemPointer>(
-        DatumGetPointer(SPI_getbinval(SPI_tuptable->vals[i], SPI_tuptable->tupdesc, 1, &isnull))));
-  }
-  std::ranges::sort(allowed);
-  for (const uint32_t row : lot) {
-    if (!std::ranges::binary_search(allowed, rows.version(row))) rows.reject(row);
-  }
-  SPI_finish();
-}
-
-// The list has one for each key that is not a column.
-Expr* expression_of_place(const OpenIndex& opened) {
-  const AttrNumber* columns = opened.index->rd_index->indkey.values;
-  const auto earlier = std::count(columns, columns + opened.shape.place, 0);
-  return static_cast<Expr*>(list_nth(stored_expressions(opened.index), static_cast<int>(earlier)));
-}
 
 // Computes the keys of an expression index from the table's first columns.
 class KeyExpression {
@@ -110,6 +62,8 @@ class KeyExpression {
   ExprState* state_ = nullptr;
 };
 
+}  // namespace
+
 void require_readable(const OpenIndex& opened) {
   require_select_on_indexed_columns(opened);
   require_index_usable_by_old_snapshots(opened);
@@ -122,28 +76,20 @@ void require_readable(const OpenIndex& opened) {
   require_populated(opened);
 }
 
-}  // namespace
-
 RowSource indexed_rows(const OpenIndex& opened, Snapshot snapshot) {
   Relation table = opened.table;
   RowSource source{table, snapshot, {}, opened.index->rd_index->indkey.values[opened.shape.place]};
   source.index = opened.index;
-  KeyExpression* expression = nullptr;
-  const bool secured = call_server([&] {
-    require_readable(opened);
-    if (source.key_column == 0) expression = new (palloc(sizeof *expression)) KeyExpression(opened);
-    return check_enable_rls(RelationGetRelid(table), InvalidOid, false) == RLS_ENABLED;
-  });
-  if (expression != nullptr) {
-    for (AttrNumber column = 1; column <= RelationGetNumberOfAttributes(table); ++column) {
-      const bool dropped = TupleDescAttr(RelationGetDescr(table), column - 1)->attisdropped;
-      if (!dropped && expression->uses(column)) source.columns.push_back(column);
-    }
+  if (source.key_column != 0) return source;
+  KeyExpression* expression =
+      call_server([&] { return new (palloc(sizeof(KeyExpression))) KeyExpression(opened); });
+  for (AttrNumber column = 1; column <= RelationGetNumberOfAttributes(table); ++column) {
+    const bool dropped = TupleDescAttr(RelationGetDescr(table), column - 1)->attisdropped;
+    if (!dropped && expression->uses(column)) source.columns.push_back(column);
   }
   source.screen = [=, columns = source.columns](TableRows& rows, std::span<const uint32_t> lot,
                                                 bool with_keys) {
-    if (secured && !lot.empty()) reject_hidden_rows(table, snapshot, rows, lot);
-    if (with_keys && expression != nullptr) expression->set_keys(rows, columns, lot);
+    if (with_keys) expression->set_keys(rows, columns, lot);
   };
   return source;
 }

@@ -8,9 +8,12 @@
 
 namespace rtreebulk::pg {
 
-// Gives the keys of the rows that the caller may select, and rejects the others. Requires SELECT on
-// the indexed columns. It throws C++ exceptions. What the source needs is in the current memory
-// context.
+// Requires SELECT on the indexed columns, and a table that can be read through the index. Calls the
+// server unguarded.
+void require_readable(const OpenIndex& opened);
+
+// Gives the keys of all rows, whatever the table's policies say. It throws C++ exceptions. What the
+// source needs is in the current memory context.
 RowSource indexed_rows(const OpenIndex& opened, Snapshot snapshot);
 
 }  // namespace rtreebulk::pg

@@ -3,6 +3,7 @@
 #include "pg/exact/predicate_test.h"
 #include "pg/join/candidates.h"
 #include "pg/join/indexed_rows.h"
+#include "pg/join/secured_matches.h"
 #include "pg/server/guard.h"
 
 extern "C" {
@@ -100,6 +101,12 @@ void for_each_match(const OpenIndex& a, const OpenIndex& b, const Predicate& pre
                    "One is on geometry and the other on geography.",
                    "Index a cast of one of the columns."};
   }
+  call_server([&] {
+    require_readable(a);
+    require_readable(b);
+  });
+  if (hides_rows(a) || hides_rows(b))
+    return for_each_secured_match(a, b, predicate, snapshot, report, found);
   const Workspace workspace;
   const auto inner = make_inner_side({indexed_rows(b, snapshot)});
   const auto outer = make_outer_side({indexed_rows(a, snapshot)}, *inner);
@@ -114,6 +121,8 @@ void for_each_match(const OpenIndex& a, const OpenIndex& b, const Predicate& pre
 void for_each_match(const OpenIndex& a, std::span<const NullableDatum> values,
                     const Predicate& predicate, Snapshot snapshot,
                     const std::function<void(Tid a, size_t value)>& found) {
+  call_server([&] { require_readable(a); });
+  if (hides_rows(a)) return for_each_secured_match(a, values, predicate, snapshot, found);
   const Workspace workspace;
   // A row's one column is its place among the values.
   size_t next = 0;

@@ -20,7 +20,7 @@ namespace rtreebulk::pg {
 
 enum class Report : uint8_t {
   kEveryPair,
-  kEachRowOnce,  // Each row of `a` that has a match, with one of its matches.
+  kEachRowOnce,  // Each row of `a` that has a match. The second TID then means nothing.
 };
 
 // The pairs for which predicate(row of a, row of b) holds. Raises an error if one index is on

@@ -30,6 +30,11 @@ IndexedTable* find_indexed_table(PlannerInfo* root, RelOptInfo* rel, Expr* key, 
 // A sequential scan of the table, or an Append of one for each index, in their order.
 Path* plain_scan_of(PlannerInfo* root, const IndexedTable& table);
 
+// Whether row security, or a security barrier view that is being changed, hides rows of the table.
+inline bool has_policy(const PlannerInfo* root, const RelOptInfo* table) {
+  return table->baserestrict_min_security < root->qual_security_level;
+}
+
 // A policy's conditions come before anything that could leak a row; otherwise the cheap ones do.
 // Among equals the order is the statement's. Both lists are of RestrictInfo.
 List* in_safe_order(PlannerInfo* root, const List* infos);

@@ -58,6 +58,9 @@ bool is_like(PlannerInfo* root, const RelOptInfo* rel, Node* clause, const FuncE
 // kernel has no say in it.
 List* exact_test_of(PlannerInfo* root, Expr* clause, IndexOptInfo* index) {
   if (!IsA(clause, FuncExpr) || !is_rtreebulk(index) || index->hypothetical) return NIL;
+  // The scan leaves out a policy's clause that a partial index implies. A like one of the user's
+  // would take its place, and drop entries ahead of the rest of the policy.
+  if (index->indpred != NIL && has_policy(root, index->rel)) return NIL;
   const auto* call = reinterpret_cast<FuncExpr*>(clause);
   const Place place = place_of(index);
   const bool geography = place.flavor == Flavor::kGeography;

@@ -97,7 +97,10 @@ class Match {
   Match(const PlainScan& scan, IndexOptInfo* index, const List* supplied)
       : scan_(scan), index_(index), supplied_(supplied) {}
 
+  // A list of nearest rows is made before any policy is applied, and what EXPLAIN counts of it
+  // would tell where hidden rows lie.
   ProbeShape* as_nearest() {
+    if (has_policy(scan_.root, scan_.table)) return nullptr;
     const TargetEntry* order = first_order();
     if (order == nullptr || !IsA(order->expr, OpExpr)) return nullptr;
     const Place place = place_of(index_);
