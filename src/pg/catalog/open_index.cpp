@@ -1,6 +1,7 @@
 #include "pg/catalog/open_index.h"
 
 #include "pg/batch/pending.h"
+#include "pg/catalog/permissions.h"
 #include "pg/catalog/routing.h"
 #include "pg/index/keys.h"
 #include "pg/server/guard.h"
@@ -129,25 +130,20 @@ void require_populated(const OpenIndex& opened) {
           errhint("Use the REFRESH MATERIALIZED VIEW command."));
 }
 
+// An index of a constant names no column, but still tells of all rows.
 void require_select_on_indexed_columns(const OpenIndex& opened) {
   const Oid table = RelationGetRelid(opened.table);
-  if (pg_class_aclcheck(table, GetUserId(), ACL_SELECT) == ACLCHECK_OK) return;
   const Bitmapset* columns = indexed_columns(opened.index);
-  bool allowed = !bms_is_empty(columns);
-  for (int bit = -1; allowed && (bit = bms_next_member(columns, bit)) >= 0;) {
-    const auto column = static_cast<AttrNumber>(bit + FirstLowInvalidHeapAttributeNumber);
-    const AclResult result =
-        column == 0 ? pg_attribute_aclcheck_all(table, GetUserId(), ACL_SELECT, ACLMASK_ALL)
-                    : pg_attribute_aclcheck(table, column, GetUserId(), ACL_SELECT);
-    allowed = result == ACLCHECK_OK;
+  if (bms_is_empty(columns) && pg_class_aclcheck(table, GetUserId(), ACL_SELECT) != ACLCHECK_OK) {
+    aclcheck_error(ACLCHECK_NO_PRIV, get_relkind_objtype(opened.table->rd_rel->relkind),
+                   RelationGetRelationName(opened.table));
   }
-  if (allowed) return;
-  aclcheck_error(ACLCHECK_NO_PRIV, get_relkind_objtype(opened.table->rd_rel->relkind),
-                 RelationGetRelationName(opened.table));
+  require_permission_to_read(opened.table, columns);
 }
 
 OpenIndex open_index_to_inspect(Oid index) {
   const OpenIndex opened = open_index(index, AccessShareLock, AccessShareLock);
+  require_some_rows_in_own_file(opened.table);
   require_select_on_indexed_columns(opened);
   if (check_enable_rls(RelationGetRelid(opened.table), InvalidOid, true) == RLS_ENABLED) {
     ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
@@ -156,7 +152,6 @@ OpenIndex open_index_to_inspect(Oid index) {
                       RelationGetRelationName(opened.table)),
             errhint("Use a role that the table's policies do not apply to."));
   }
-  require_some_rows_in_own_file(opened.table);
   return opened;
 }
 

@@ -133,6 +133,7 @@ MoveCounts carry_rows(const Move& move, Tuplesortstate* chosen, MoveProgress& pr
   const int level = call_server(limit_batch_memory);
   MoveCounts counts;
   if (call_server([&] { return can_move_in_bulk(move) && !is_routed(move); })) {
+    call_server([&] { require_permission_to_move(move); });
     counts = with_dimensions(move.target.shape, [&]<int D>() {
       return std::make_unique<BulkMove<D>>(move, chosen, progress)->run();
     });

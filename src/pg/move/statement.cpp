@@ -1,5 +1,6 @@
 #include "pg/move/statement.h"
 
+#include "pg/catalog/permissions.h"
 #include "pg/catalog/routing.h"
 
 extern "C" {
@@ -30,14 +31,25 @@ const char* filled_columns(const Move& move, const char* prefix) {
 }
 
 // Every name is qualified or the statement's own, so the search path plays no part.
-const char* statement_for(const Move& move, const char* choice = "") {
-  const char* source = qualified_name_of(move.source.table);
+const char* deletion(const Move& move, const char* choice) {
+  return psprintf("DELETE FROM ONLY %s s %sRETURNING %s", qualified_name_of(move.source.table),
+                  choice, filled_columns(move, "s."));
+}
+
+const char* insertion(const Move& move, const char* from) {
   const char* columns = filled_columns(move, "");
-  const char* insert = psprintf("INSERT INTO %s (%s) OVERRIDING SYSTEM VALUE SELECT %s FROM",
-                                qualified_name_of(move.target.table), columns, columns);
-  if (move.keeps_source) return psprintf("%s ONLY %s", insert, source);
-  return psprintf("WITH moved AS (DELETE FROM ONLY %s s %s RETURNING %s) %s moved", source, choice,
-                  filled_columns(move, "s."), insert);
+  return psprintf("INSERT INTO %s (%s) OVERRIDING SYSTEM VALUE SELECT %s FROM %s",
+                  qualified_name_of(move.target.table), columns, columns, from);
+}
+
+const char* copy_of_source(const Move& move) {
+  return insertion(move, psprintf("ONLY %s", qualified_name_of(move.source.table)));
+}
+
+// `choice` ends with a space.
+const char* statement_for(const Move& move, const char* choice = "") {
+  if (move.keeps_source) return copy_of_source(move);
+  return psprintf("WITH moved AS (%s) %s", deletion(move, choice), insertion(move, "moved"));
 }
 
 // Shows the TIDs to the statement as a table called "chosen".
@@ -86,6 +98,11 @@ uint64_t run(const Move& move, const char* statement, Datum* tids = nullptr) {
 
 bool is_routed(const Move& move) { return !changes_own_files(statement_for(move)); }
 
+void require_permission_to_move(const Move& move) {
+  if (!move.keeps_source) require_permission_to_run(deletion(move, ""));
+  require_permission_to_run(copy_of_source(move));
+}
+
 uint64_t move_by_statement(const Move& move, Tuplesortstate* chosen) {
   SPI_connect();
   uint64_t moved = 0;
@@ -94,11 +111,11 @@ uint64_t move_by_statement(const Move& move, Tuplesortstate* chosen) {
   } else if (is_routed(move)) {
     // Citus runs the parts of a statement without the tables that were registered for it.
     Datum tids = array_of(chosen);
-    moved = run(move, statement_for(move, "WHERE s.ctid OPERATOR(pg_catalog.=) ANY ($1)"), &tids);
+    moved = run(move, statement_for(move, "WHERE s.ctid OPERATOR(pg_catalog.=) ANY ($1) "), &tids);
   } else {
     Tuplestorestate* rows = register_chosen(chosen);
     moved =
-        run(move, statement_for(move, "USING chosen c WHERE s.ctid OPERATOR(pg_catalog.=) c.tid"));
+        run(move, statement_for(move, "USING chosen c WHERE s.ctid OPERATOR(pg_catalog.=) c.tid "));
     tuplestore_end(rows);
   }
   SPI_finish();

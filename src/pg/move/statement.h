@@ -11,6 +11,10 @@ namespace rtreebulk::pg {
 // Calls the server unguarded.
 uint64_t move_by_statement(const Move& move, Tuplesortstate* chosen);
 
+// For a move in bulk, which runs no statement: checks its DELETE and its INSERT as the executor
+// would.
+void require_permission_to_move(const Move& move);
+
 // Whether another extension would take that statement over.
 bool is_routed(const Move& move);
 
