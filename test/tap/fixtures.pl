@@ -45,8 +45,10 @@ my @folders = grep { -d } glob "$fixtures/format-*";
 for my $folder (@folders) {
     my ($version) = $folder =~ /(\d+)$/;
 
+    my $rows = $version == 3 ? "$fixtures/format-1.sql" : "$folder.sql";    # The two have one layout.
+
     # After the REINDEX, buffered entries can only be those of the stored file.
-    $node->sql(join ';', slurp_file("$folder.sql"), map { "REINDEX TABLE $_" } @tables);
+    $node->sql(join ';', slurp_file($rows), map { "REINDEX TABLE $_" } @tables);
     my %paths = map { $_ => $node->file_of("${_}_index") } @tables;
     $node->stop;
     for my $table (@tables) {
@@ -66,7 +68,7 @@ for my $folder (@folders) {
             "$version|3000|600",
             "format $version, $table: opens, with filled buffers");
         compare($table, "format $version, $table: answers");
-        next if $version == 1;
+        next if $version != 2;
         cmp_ok($node->sql("SELECT compare_rows('$table', \$\$$_\$\$)"), '>', 0, "finds $_")
           for @{ $KEYS{$table} };
     }
@@ -74,6 +76,14 @@ for my $folder (@folders) {
         join ';', 'CALL add_rows(3001, 5000)',
         (map { "DELETE FROM $_ WHERE n % 4 = 0" } @tables), 'VACUUM ' . join ', ', @tables);
     compare($_, "format $version, $_: takes writes") for @tables;
+
+    # Release 1.0.0 reads only format 1, and must not meet a loader.
+    $node->sql(join ';', (map { "ALTER INDEX ${_}_index RESET (insert_strategy)" } @tables), 'CALL add_rows(5001, 6000)');
+    for my $table (@tables) {
+        is($node->sql("SELECT format_version FROM rtree_stats('${table}_index')"),
+            $version == 1 ? 3 : $version, "format $version, $table: a loader leaves no index in format 1");
+        compare($table, "format $version, $table: takes a load");
+    }
 
     $node->sql('REINDEX TABLE geometry_2d');
     my $current = $node->sql("SELECT format_version FROM rtree_stats('geometry_2d_index')");

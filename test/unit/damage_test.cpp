@@ -94,7 +94,7 @@ TEST_F(Damage, InHeaders) {
 
 TEST_F(Damage, InTheFormatVersion) {
   in_bytes(meta, kLinkHeader + offsetof(LinkHeader, format_version),
-           uint16_t{format_version(kWide) + 1})(sound.store);
+           uint16_t{kLatestVersion + 1})(sound.store);
   EXPECT_THROW(survey(sound.tree), UnknownFormat);
 }
 

@@ -23,8 +23,14 @@ namespace rtreebulk {
 // An 8 kB block less the server's page header.
 inline constexpr size_t kPageBytes = 8168;
 inline constexpr uint32_t kMagic = 0x4B425452;  // "RTBK"
-// An index has the lowest version that can describe it.
+// The version of an index's pages, which is the lowest that can describe them.
 constexpr uint16_t format_version(int dimensions) { return dimensions == kWide ? 2 : 1; }
+// Release 1.0.0 reads version 1, but does not know the claims of loaders, and would free or change
+// the pages that they work on. This version in the metapage turns it away. The layout is that of 1.
+inline constexpr uint16_t kLatestVersion = 3;
+constexpr uint16_t version_with_claims(int dimensions) {
+  return dimensions == kWide ? format_version(dimensions) : kLatestVersion;
+}
 
 enum class PageKind : uint8_t {
   kFree,  // Also what a block of zeros reads as.

@@ -13,6 +13,7 @@
 namespace rtreebulk {
 
 struct Totals {
+  int format_version = 0;
   int height = 0;  // Of the regular tree: 0 if it is empty, 1 for a lone leaf.
   uint64_t entries = 0;
   uint64_t buffered_entries = 0;

@@ -43,6 +43,7 @@ struct Limits {
 template <int D>
 struct Meta {
   std::vector<Link<D>> links;
+  uint16_t version = version_with_claims(D);
 
   void decode(const std::byte* page);
   void encode(PageImage& image) const;
@@ -87,6 +88,10 @@ class Tree {
     meta.encode(image);
     page.overwrite(image);
   }
+
+  // Makes sure that no release without claims can touch the index from now on. False if that needs
+  // the writer lock, which is taken, and `may_wait` is false.
+  bool turn_away_writers_without_claims(bool may_wait);
 
   // Append the items of the page that `link` leads to.
   void read(const Link<D>& link, std::vector<Entry<D>>& out) const;

@@ -30,13 +30,15 @@ LinkHeader checked_link_header(const std::byte* page, BlockNo block, int dimensi
   LinkHeader header;
   std::memcpy(&header, page + sizeof(PageHead), sizeof header);
   if (header.magic != kMagic) throw CorruptIndex(block, "The magic number is wrong.");
-  if (header.format_version == 0 || header.format_version > format_version(kWide)) {
+  if (header.format_version == 0 || header.format_version > kLatestVersion) {
     throw UnknownFormat("Block " + std::to_string(number(block)) + " has format version " +
                         std::to_string(header.format_version) +
-                        "; this build reads versions 1 to " +
-                        std::to_string(format_version(kWide)) + ".");
+                        "; this build reads versions 1 to " + std::to_string(kLatestVersion) + ".");
   }
-  if (header.dimensions != dimensions || header.format_version != format_version(dimensions)) {
+  const bool fits =
+      header.format_version == format_version(dimensions) ||
+      (block == kMetaBlock && header.format_version == version_with_claims(dimensions));
+  if (header.dimensions != dimensions || !fits) {
     throw CorruptIndex(block, "The dimension count does not match the operator class.");
   }
   return header;

@@ -203,7 +203,9 @@ void Totals::add(const Totals& other) {
 
 template <int D>
 Totals survey(Tree<D>& tree) {
-  return Surveyor<D>(tree.store()).run();
+  Totals totals = Surveyor<D>(tree.store()).run();
+  totals.format_version = tree.read_meta().version;
+  return totals;
 }
 
 template <int D>

@@ -5,11 +5,23 @@
 #include "rtreebulk/base/errors.h"
 
 namespace rtreebulk {
+namespace {
+
+constexpr size_t kVersionAt = sizeof(PageHead) + offsetof(LinkHeader, format_version);
+
+uint16_t version_of(const std::byte* metapage) {
+  uint16_t version = 0;
+  std::memcpy(&version, metapage + kVersionAt, sizeof version);
+  return version;
+}
+
+}  // namespace
 
 template <int D>
 void Meta<D>::decode(const std::byte* page) {
   links.clear();
   PageView<D>(page, kMetaBlock).read(links);
+  version = version_of(page);
   ShelfSet rooted;
   size_t inbox_pages = 0;
   for (const Link<D>& link : links) {
@@ -28,6 +40,7 @@ void Meta<D>::decode(const std::byte* page) {
 template <int D>
 void Meta<D>::encode(PageImage& image) const {
   encode_links<D>(PageKind::kMeta, kLeafLevel, links, image);
+  std::memcpy(&image.bytes[kVersionAt], &version, sizeof version);
 }
 
 template <int D>
@@ -65,6 +78,17 @@ Meta<D> Tree<D>::read_meta() const {
   Meta<D> meta;
   meta.decode(LockedPage(store_, kMetaBlock, Access::kShared).bytes());
   return meta;
+}
+
+// Such a writer holds the writer lock or the metapage, and reads the metapage once it has them. So
+// after this it is neither at work nor able to start.
+template <int D>
+bool Tree<D>::turn_away_writers_without_claims(bool may_wait) {
+  if (version_of(LockedPage(store_, kMetaBlock, Access::kShared).bytes()) == version_with_claims(D))
+    return true;
+  const WriterLock lock(store_, may_wait);
+  if (lock.held()) update_meta([](Meta<D>& meta) { meta.version = version_with_claims(D); });
+  return lock.held();
 }
 
 template <int D>

@@ -62,6 +62,7 @@ class Insertion {
   // Empties the inbox. Under `auto` the writer lock is the last resort, for one that keeps growing.
   void tend_inbox(bool may_wait) {
     if (strategy_ == Strategy::kAuto) {
+      if (!tree_.turn_away_writers_without_claims(may_wait)) return;
       const ClaimLock staging(tree_.store(), kStagingClaim, Access::kShared, may_wait);
       if (!staging.held() || load_inbox(tree_, shelf_, may_wait)) return;
       if (inbox_size(tree_, shelf_) < kMostInboxPages * tree_.least_leaf_capacity()) return;
@@ -73,6 +74,7 @@ class Insertion {
   void insert_side_by_side() {
     if (may_use_inbox() && !writer_lock_is_free(tree_.store()) && leave_in_inbox()) return;
     if (inbox_is_due(tree_, shelf_)) tend_inbox(/*may_wait=*/true);
+    tree_.turn_away_writers_without_claims(/*may_wait=*/true);
     const ClaimLock staging(tree_.store(), kStagingClaim, Access::kShared);
     graft_on_open_ground(tree_, shelf_, entries_, published_);
     load(tree_, shelf_, entries_, published_);

@@ -17,7 +17,7 @@ RTREEBULK_SQL_FUNCTION(rtree_stats) {
   const Totals totals = pg::survey_index(opened);
   pg::close_index(opened);
 
-  std::array values{Int32GetDatum(format_version(opened.shape.dimensions())),
+  std::array values{Int32GetDatum(totals.format_version),
                     Int32GetDatum(static_cast<int>(opened.shape.flavor)),
                     Int32GetDatum(totals.height),
                     UInt64GetDatum(totals.entries),
