@@ -97,5 +97,13 @@ if ($node->pg_version >= 18) {
         $node->sql('SELECT 2 * sum(id), NULL FROM a WHERE ST_Y(geom) <= 9'), 'and computes it');
 }
 
+SKIP: {
+    skip 'before 3.13, GEOS crashes on this whatever is prepared', 1
+      if $node->sql(q{SELECT string_to_array(substring(postgis_geos_version() FROM '\d+\.\d+'), '.')::int[] < '{3,13}'}) eq 't';
+    $node->sql(q{INSERT INTO a VALUES (-1, 0, 'MULTILINESTRING(EMPTY, (-3 -3, -2 -2))')});
+    is($node->sql('SELECT id FROM a WHERE ST_Within(geom, ST_MakeEnvelope(-4, -4, -1, -1))'),
+        -1, 'a rectangle is not prepared for lines with an EMPTY part');
+}
+
 is($node->alarms, '', 'nothing alarming is logged');
 done_testing;

@@ -38,6 +38,9 @@ inline constexpr size_t kSearchedBytes = 2000;
 template <int D>
 bool holds_nan(std::span<const std::byte> value);
 
+// Whether a whole geometry is EMPTY, or has a part that is.
+bool has_empty_part(std::span<const std::byte> value);
+
 // The key for a box as PostGIS keeps it, where a range of all floats stands for a missing Z or M.
 template <int D>
 Key<D> classify(Box<D> box);

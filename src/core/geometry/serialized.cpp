@@ -27,6 +27,31 @@ Key<D> key_from(unsigned flags, Bounds&& bounds) {
   return classify(box);
 }
 
+// Whether holds(member, start, end) for the whole or a part of a value, given where its points lie.
+// A collection's members follow its shape, so all shapes come one after another.
+template <class Holds>
+bool any_member(std::span<const std::byte> value, const Header& header, Holds&& holds) {
+  const size_t point_bytes = header.coordinates * sizeof(double);
+  for (size_t at = header.shape_at; at + sizeof(Member) <= value.size();) {
+    const auto member = get<Member>(value, at);
+    const auto [type, count] = member;
+    at += sizeof(Member);
+    uint64_t points =
+        type == kPoint || type == kLine || type == kArc || type == kTriangle ? count : 0;
+    if (type == kPolygon) {
+      const uint64_t ring_sizes = (uint64_t{count} + count % 2) * sizeof(uint32_t);
+      if (at + ring_sizes > value.size()) return false;
+      for (size_t i = 0; i < count; ++i) points += get<uint32_t>(value, at + i * sizeof(uint32_t));
+      at += ring_sizes;
+    }
+    const size_t end =
+        at + std::min<uint64_t>(points, (value.size() - at) / point_bytes) * point_bytes;
+    if (holds(member, at, end)) return true;
+    at = end;
+  }
+  return false;
+}
+
 }  // namespace
 
 template <int D>
@@ -83,7 +108,6 @@ std::optional<Key<D>> read_serialized(std::span<const std::byte> value) {
   });
 }
 
-// A collection's members follow its shape, so all shapes come one after another.
 template <int D>
 bool holds_nan(std::span<const std::byte> value) {
   const std::optional<Header> header = header_of<D>(value);
@@ -93,22 +117,20 @@ bool holds_nan(std::span<const std::byte> value) {
   const auto pair_has_nan = [&](size_t at) {
     return std::isunordered(get<double>(value, at), get<double>(value, at + sizeof(double)));
   };
-  for (size_t at = header->shape_at; at + sizeof(Member) <= value.size();) {
-    const auto [type, count] = get<Member>(value, at);
-    at += sizeof(Member);
-    uint64_t points =
-        type == kPoint || type == kLine || type == kArc || type == kTriangle ? count : 0;
-    if (type == kPolygon) {
-      const uint64_t ring_sizes = (uint64_t{count} + count % 2) * sizeof(uint32_t);
-      if (at + ring_sizes > value.size()) return false;
-      for (size_t i = 0; i < count; ++i) points += get<uint32_t>(value, at + i * sizeof(uint32_t));
-      at += ring_sizes;
-    }
-    for (; points > 0 && at + point_bytes <= value.size(); --points, at += point_bytes) {
+  return any_member(value, *header, [&](const Member& /*member*/, size_t at, size_t end) {
+    for (; at < end; at += point_bytes) {
       if (pair_has_nan(at) || pair_has_nan(at + last_pair)) return true;
     }
-  }
-  return false;
+    return false;
+  });
+}
+
+bool has_empty_part(std::span<const std::byte> value) {
+  const std::optional<Header> header = header_of<2>(value);
+  return header &&
+         any_member(value, *header, [](const Member& member, size_t /*at*/, size_t /*end*/) {
+           return member.count == 0;
+         });
 }
 
 std::optional<Summary> read_summary(std::span<const std::byte> value) {

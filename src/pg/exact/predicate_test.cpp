@@ -45,8 +45,27 @@ bool PredicateTest::may_prepare(const PredicateKind& kind, bool geography) {
 }
 
 bool PredicateTest::holds(Datum first, Datum second) {
-  if (prepares_) warm_cache({first, second});
-  return call({first, second});
+  const std::array values{first, second};
+  if (!prepares_) return call(values);
+  if (must_stay_unprepared(values)) return call_without_cache(values);
+  warm_cache(values);
+  return call(values);
+}
+
+// GEOS 3.14 crashes when it is asked whether a prepared rectangle contains lines of which one is
+// EMPTY.
+bool PredicateTest::must_stay_unprepared(std::array<Datum, 2> values) const {
+  constexpr size_t kLargestRectangle = 216;  // In bytes, with Z and M.
+  if (relation_ == BoxRelation::kOverlaps) return false;
+  if (relation_ == BoxRelation::kWithin) std::swap(values[0], values[1]);
+  return toast_raw_datum_size(values[0]) <= kLargestRectangle &&
+         has_empty_part(keys_detail::bytes_of(PG_DETOAST_DATUM_PACKED(values[1])));
+}
+
+bool PredicateTest::call_without_cache(std::array<Datum, 2> values) const {
+  FmgrInfo fresh;
+  fmgr_info_copy(&fresh, call_->flinfo, CurrentMemoryContext);
+  return DatumGetBool(FunctionCall2(&fresh, values[0], values[1]));
 }
 
 bool PredicateTest::call(std::array<Datum, 2> values) const {

@@ -44,6 +44,8 @@ class PredicateTest {
 
   void note(Argument& argument, Datum value) const;
   [[nodiscard]] int argument_to_prepare() const;
+  [[nodiscard]] bool must_stay_unprepared(std::array<Datum, 2> values) const;
+  [[nodiscard]] bool call_without_cache(std::array<Datum, 2> values) const;
   void warm_cache(std::array<Datum, 2> values);
   bool call(std::array<Datum, 2> values) const;
 
