@@ -68,23 +68,29 @@ END;
 
 CREATE TABLE shapes (id int, geom geometry) WITH (autovacuum_enabled = off);
 CREATE INDEX shapes_geom ON shapes USING rtreebulk (geom);
+CREATE TABLE bare_shapes (LIKE shapes) WITH (autovacuum_enabled = off);
 SET enable_seqscan = off;
 
--- The shapes that meet a condition on $1, or NULL if GEOS gives up on one.
-CREATE FUNCTION matches(kernel boolean, condition text, fixed geometry) RETURNS int[]
+-- PostGIS reports that GEOS has given up with the SQLSTATE that our own internal errors have too.
+CREATE FUNCTION is_from_geos(message text) RETURNS boolean
+RETURN message ~ '(Topology|IllegalArgument)Exception';
+
+-- The rows of a table that meet a condition on $1, or NULL if GEOS gives up on one.
+CREATE FUNCTION matches(source regclass, condition text, fixed geometry) RETURNS int[]
 LANGUAGE plpgsql AS $$
 DECLARE
   ids int[];
 BEGIN
-  PERFORM set_config('rtreebulk.enable_exact', kernel::text, true);
-  EXECUTE format('SELECT ARRAY(SELECT id FROM shapes WHERE %s)', condition) INTO ids USING fixed;
+  EXECUTE format('SELECT ARRAY(SELECT id FROM %s WHERE %s)', source, condition) INTO ids USING fixed;
   RETURN ids;
 EXCEPTION WHEN internal_error THEN
+  IF NOT is_from_geos(SQLERRM) THEN RAISE; END IF;
   RETURN NULL;
 END $$;
 
 -- PostGIS prepares a value that it has seen before, which can change its answer on an invalid one.
--- So each pair is asked about alone, and after others that share one value or both.
+-- So each pair is asked about alone, and after others that share one value or both. NULL stands for
+-- an error of GEOS.
 CREATE FUNCTION answers(condition text, fixed geometry, geom geometry) RETURNS boolean[]
 LANGUAGE plpgsql AS $$
 DECLARE
@@ -98,27 +104,33 @@ BEGIN
     BEGIN
       EXECUTE format('SELECT (array_agg(%s))[count(*)] FROM (SELECT * FROM (VALUES %s) v OFFSET 0) v(fixed, geom)',
                      replace(condition, '$1', 'fixed'), history) INTO answer USING fixed, geom;
-      found := found || answer;
     EXCEPTION WHEN internal_error THEN
+      IF NOT is_from_geos(SQLERRM) THEN RAISE; END IF;
+      answer := NULL;
     END;
+    found := array_append(found, answer);
   END LOOP;
   RETURN found;
 END $$;
 
--- The pairs on which the kernel gives an answer that PostGIS does not, though it has one.
+-- The pairs on which the index gives an answer that PostGIS does not, though it has one, or raises
+-- an error that PostGIS does not.
 CREATE FUNCTION disagreements(condition text, fixed geometry) RETURNS SETOF text LANGUAGE plpgsql AS $$
 DECLARE
-  ours int[] := matches(true, condition, fixed);
-  theirs int[] := matches(false, condition, fixed);
+  ours int[] := matches('shapes', condition, fixed);
+  theirs int[] := matches('bare_shapes', condition, fixed);
 BEGIN
   RETURN QUERY
-  SELECT format('%s is %s for %s and %s', condition, answer, ST_AsText(fixed, 25), ST_AsText(geom, 25))
-  FROM (SELECT geom, id = ANY (coalesce(ours, matches(true, format('id = %s AND %s', id, condition), fixed)))
-        FROM shapes
-        WHERE ours IS NULL OR theirs IS NULL OR (id = ANY (ours)) <> (id = ANY (theirs))
-        OFFSET 0) s(geom, answer),
-       answers(condition, fixed, geom) known
-  WHERE answer <> ALL (known) AND known <> '{}';
+  WITH doubted AS MATERIALIZED (
+    SELECT geom, id = ANY (coalesce(ours, matches('shapes', format('id = %s AND %s', id, condition), fixed))) AS answer
+    FROM bare_shapes
+    WHERE ours IS NULL OR theirs IS NULL OR (id = ANY (ours)) <> (id = ANY (theirs)))
+  SELECT format('%s is %L for %s and %s', condition, answer, ST_AsText(fixed, 25), ST_AsText(geom, 25))
+  FROM doubted, answers(condition, fixed, geom) known
+  WHERE array_position(known, answer) IS NULL AND array_remove(known, NULL) <> '{}'
+  UNION ALL
+  SELECT format('%s fails for %s, though on no single row', condition, ST_AsText(fixed, 25))
+  WHERE ours IS NULL AND NOT EXISTS (SELECT FROM doubted WHERE answer IS NULL);
 END $$;
 
 CREATE FUNCTION conditions(round int) RETURNS SETOF text
@@ -136,9 +148,11 @@ CREATE FUNCTION play(round int, fixed_shapes int, rows int, invalid boolean) RET
 LANGUAGE plpgsql AS $$
 BEGIN
   DELETE FROM shapes;
+  DELETE FROM bare_shapes;
   INSERT INTO shapes
   SELECT id, placed(CASE WHEN invalid AND id % 4 = 0 THEN invalid_shape(i) ELSE valid_shape(i) END, i, round)
   FROM generate_series(1, rows) id, LATERAL (SELECT round * 1000 + id) s(i);
+  INSERT INTO bare_shapes TABLE shapes;
   RETURN QUERY
   SELECT disagreements(condition, fixed)
   FROM generate_series(round * 1000 + 501, round * 1000 + 500 + fixed_shapes) i,
@@ -151,7 +165,7 @@ CREATE TABLE findings (finding text);
 CREATE PROCEDURE play_all(rounds int) LANGUAGE plpgsql AS $$
 BEGIN
   FOR round IN 1..rounds LOOP
-    TRUNCATE shapes;
+    TRUNCATE shapes, bare_shapes;
     INSERT INTO findings SELECT play(round, 20, 125, false);
     INSERT INTO findings SELECT play(-round + 100000, 3, 12, true);
     COMMIT;

@@ -20,7 +20,7 @@ EXCEPTION WHEN no_data_found THEN
   RETURN result;
 END $$;
 CREATE FUNCTION outcome_with_path_off(statement text) RETURNS text[]
-SET rtreebulk.enable_join = off SET enable_nestloop = on
+SET rtreebulk.enable_planner = off SET enable_nestloop = on
 RETURN outcome(statement);
 
 SET enable_nestloop = off;

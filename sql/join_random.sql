@@ -1,4 +1,4 @@
--- Seeded whole queries give the same rows with our paths on and off.
+-- Seeded whole queries give the rows that they give on GiST.
 \i test/sql/oracle.sql
 \i test/sql/join.sql
 
@@ -109,30 +109,30 @@ BEGIN
 EXCEPTION WHEN no_data_found THEN
 END $$;
 
-CREATE FUNCTION random_verdict(form forms, i int, OUT verdict text, OUT has_node boolean)
-LANGUAGE plpgsql SET work_mem = '4MB' AS $$
-DECLARE
-  query text := random_query(form.query, i);
-  number int := 1 + floor(5 * noise(i, 4));
-  expected record;
-  got record;
+CREATE FUNCTION trial(form forms, i int, OUT query text, OUT number int, OUT result text[], OUT nodes text[])
+LANGUAGE plpgsql SET work_mem = '4MB' SET enable_nestloop = on SET enable_seqscan = on AS $$
 BEGIN
-  SET LOCAL rtreebulk.enable_join = off;
-  expected := run(query, number, 'statement');
-  SET LOCAL rtreebulk.enable_join = on;
+  query := random_query(form.query, i);
+  number := 1 + floor(5 * noise(i, 4));
   PERFORM set_config('work_mem', pick(i, 5, '64kB', '200kB', '4MB'), true),
           set_config('enable_nestloop', pick(i, 6, 'on', 'off'), true),
           set_config('enable_seqscan', pick(i, 7, 'on', 'on', 'off'), true);
-  got := run(query, number, pick(i, 8, 'statement', 'cursor', 'generic plan'));
-  RESET enable_nestloop;
-  RESET enable_seqscan;
-  verdict := coalesce(difference(expected.result, got.result) || format(' for seed %s: %s', i, query),
-                      CASE WHEN cardinality(expected.result) > 0 THEN 'ok' END);
-  has_node := form.node = ANY (got.nodes);
+  SELECT * INTO result, nodes FROM run(query, number, pick(i, 8, 'statement', 'cursor', 'generic plan'));
 END $$;
 
-SELECT form, string_agg(DISTINCT verdict, '; '), bool_or(has_node)
-FROM forms, generate_series(1, 8) round, random_verdict(forms, hashtext(form) / 10 + round)
+CREATE TABLE trials AS
+SELECT form, node, seed, t.*
+FROM forms, generate_series(1, 8) round, LATERAL (SELECT hashtext(form) / 10 + round) s(seed), trial(forms, seed) t;
+
+BEGIN;
+CALL replace_indexes_with_gist();
+SELECT form,
+       string_agg(DISTINCT coalesce(difference(expected.result, t.result) || format(' for seed %s: %s', seed, query),
+                                    CASE WHEN cardinality(expected.result) > 0 THEN 'ok' END), '; '),
+       bool_or(node = ANY (t.nodes)) AS has_node,
+       bool_and(array_remove(expected.nodes, NULL) = '{}') AS reference_has_none
+FROM trials t, run(query, number, 'statement') expected
 GROUP BY 1 ORDER BY form COLLATE "C";
+ROLLBACK;
 
 \i test/sql/finish.sql

@@ -21,6 +21,20 @@ CREATE FUNCTION rows_of_all_pairs(query text) RETURNS text[]
 SET enable_indexscan = off SET enable_bitmapscan = off
 RETURN rows_with_path_off(query);
 
+-- Until the end of the transaction, no query on the suite's tables runs any code of ours. For
+-- indexes on a column "geom".
+CREATE PROCEDURE replace_indexes_with_gist() LANGUAGE plpgsql AS $$
+DECLARE
+  idx regclass;
+BEGIN
+  SET LOCAL rtreebulk.enable_planner = off;
+  FOR idx IN SELECT oid FROM pg_class
+             WHERE relnamespace = 'suite'::regnamespace AND NOT relispartition
+               AND relam = (SELECT oid FROM pg_am WHERE amname = 'rtreebulk') LOOP
+    EXECUTE format('CREATE INDEX ON %s USING gist (geom); DROP INDEX %s', table_of(idx), idx);
+  END LOOP;
+END $$;
+
 CREATE FUNCTION compare(expected text[], got text[]) RETURNS text
 RETURN coalesce(difference(expected, got),
                 CASE cardinality(expected) WHEN 0 THEN 'ok, no rows' ELSE 'ok' END);

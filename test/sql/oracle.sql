@@ -72,6 +72,9 @@ RETURN EXISTS (
     AND node->>'Node Type' LIKE node_type
     AND (node ?| ARRAY['Index Cond', 'Order By'] OR indpred IS NOT NULL));
 
+CREATE FUNCTION has_node_of_ours(query text) RETURNS boolean
+RETURN EXISTS (SELECT FROM plan_nodes(query) node WHERE node->>'Custom Plan Provider' LIKE 'Rtree%');
+
 -- The query's rows as text, in its order, read by 'Seq Scan', 'Index Scan' or 'Bitmap Index Scan'.
 -- Raises an error if the plan is of another kind.
 CREATE FUNCTION rows_by(scan text, idx regclass, query text) RETURNS text[]
@@ -84,7 +87,8 @@ BEGIN
   PERFORM set_config(name, (scan = kind)::text, true)
   FROM unnest(settings, ARRAY['Seq Scan', 'Index Scan', 'Bitmap Index Scan']) s(name, kind);
   query := format('SELECT ARRAY(SELECT ROW(q.*)::text FROM (%s) q)', query);
-  IF (CASE scan WHEN 'Seq Scan' THEN uses(idx, query) ELSE NOT uses(idx, query, scan) END) THEN
+  IF (CASE scan WHEN 'Seq Scan' THEN uses(idx, query) OR has_node_of_ours(query)
+                ELSE NOT uses(idx, query, scan) END) THEN
     RAISE 'the plan is not a % of %: %', scan, idx, query;
   END IF;
   EXECUTE query INTO result;

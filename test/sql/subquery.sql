@@ -44,6 +44,6 @@ BEGIN
 END $$;
 
 CREATE FUNCTION error_with_path_off(statement text) RETURNS text
-SET rtreebulk.enable_join = off
+SET rtreebulk.enable_planner = off
 RETURN error_of(statement);
 \set ECHO all

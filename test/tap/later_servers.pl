@@ -39,7 +39,7 @@ SQL
 }
 
 my $plain = join '', map { "SET $_ = off;" }
-  qw(rtreebulk.enable_join rtreebulk.enable_exact enable_indexscan enable_bitmapscan);
+  qw(rtreebulk.enable_planner enable_indexscan enable_bitmapscan);
 
 # The statement's rows, and what it leaves in the tables.
 sub outcome {

@@ -92,7 +92,7 @@ sub both_commit {
 sub answer_after {
     my ($query, $write) = @_;
     return $writer->sql("BEGIN; $write; SET LOCAL enable_indexscan = off;"
-          . ' SET LOCAL enable_bitmapscan = off; SET LOCAL rtreebulk.enable_join = off;'
+          . ' SET LOCAL enable_bitmapscan = off; SET LOCAL rtreebulk.enable_planner = off;'
           . " SELECT 'answer', count(*), md5(string_agg(q::text, '' ORDER BY q::text))"
           . " FROM ($query) q; ROLLBACK") =~ s/.*answer//sr;
 }

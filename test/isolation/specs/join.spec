@@ -53,9 +53,9 @@ setup { SET jit = off; SET work_mem = '200kB'; SET enable_nestloop = off; SET en
 step open
 {
   BEGIN;
-  SET LOCAL rtreebulk.enable_join = off;
+  SET LOCAL rtreebulk.enable_planner = off;
   CREATE TEMP TABLE expected ON COMMIT DROP AS TABLE join_pairs;
-  SET LOCAL rtreebulk.enable_join = on;
+  SET LOCAL rtreebulk.enable_planner = on;
   CREATE TEMP TABLE got (a int, b int) ON COMMIT DROP;
   DECLARE pairs NO SCROLL CURSOR FOR TABLE join_pairs;
   SELECT join_is_walked('DECLARE c NO SCROLL CURSOR FOR TABLE join_pairs');

@@ -39,7 +39,7 @@ setup
     item record;
     rows text[];
   BEGIN
-    PERFORM set_config('rtreebulk.enable_join', path::text, true),
+    PERFORM set_config('rtreebulk.enable_planner', path::text, true),
             set_config('enable_nestloop', (NOT path)::text, true);
     EXECUTE 'EXPLAIN (FORMAT JSON) ' || statement INTO plan;
     ASSERT (plan LIKE '%RtreeJoin%') = path, plan;

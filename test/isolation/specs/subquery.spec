@@ -55,7 +55,7 @@ setup
   SELECT * FROM locked WHERE id <> x OR id <> zone;
 }
 step plans { SELECT sq_is_batched('EXECUTE assign') AS assign, sq_is_batched('EXECUTE lock') AS lock; }
-step path_off { SET rtreebulk.enable_join = off; }
+step path_off { SET rtreebulk.enable_planner = off; }
 step repeatable { SET default_transaction_isolation = 'repeatable read'; }
 step assign { EXECUTE assign; }
 step assigned { SELECT id, zone FROM sq_points WHERE zone IS DISTINCT FROM id ORDER BY 1; }
@@ -68,7 +68,7 @@ step open
 }
 step fetch { SELECT sq_right_rows('c', 500); }
 step close { COMMIT; }
-teardown { DEALLOCATE ALL; RESET default_transaction_isolation; RESET rtreebulk.enable_join; }
+teardown { DEALLOCATE ALL; RESET default_transaction_isolation; RESET rtreebulk.enable_planner; }
 
 session writer
 step move { BEGIN; UPDATE sq_points SET geom = ST_Point(id / 100, 0.1) WHERE id IN (700, 1500); }

@@ -1,9 +1,12 @@
 -- Compares what the indexes answer with what sequential scans do. Each function raises an error on
 -- a difference, and needs REPEATABLE READ if anything else is writing.
 
--- The one value of a query, from a plan that has the given node.
-CREATE FUNCTION answer(query text, node text) RETURNS text LANGUAGE plpgsql AS $$
+-- The one value of a query, from a plan that has the given node. The plan of a reference has no
+-- node of ours.
+CREATE FUNCTION answer(query text, node text, reference boolean DEFAULT false) RETURNS text
+LANGUAGE plpgsql AS $$
 DECLARE
+    is_reference CONSTANT boolean := reference OR node = 'Seq Scan';
     plan text;
     result text;
 BEGIN
@@ -12,6 +15,7 @@ BEGIN
             set_config('enable_bitmapscan', (node = 'Bitmap Index Scan')::text, true),
             set_config('enable_nestloop', (node <> 'RtreeJoin')::text, true),
             set_config('rtreebulk.enable_join', (node = 'RtreeJoin')::text, true),
+            set_config('rtreebulk.enable_planner', (NOT is_reference)::text, true),
             set_config('enable_sort', (node = 'Seq Scan')::text, true);
     EXECUTE 'EXPLAIN (FORMAT yaml) ' || query INTO plan;
     IF strpos(plan, format('"%s"', node)) = 0 THEN
@@ -23,6 +27,7 @@ BEGIN
     RESET enable_bitmapscan;
     RESET enable_nestloop;
     RESET rtreebulk.enable_join;
+    RESET rtreebulk.enable_planner;
     RESET enable_sort;
     RETURN result;
 END $$;

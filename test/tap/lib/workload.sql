@@ -118,10 +118,10 @@ DECLARE
     few CONSTANT text := format(' WHERE hashtid(a.ctid) & 511 = %s', sample);
     copied CONSTANT text := 'WITH north AS MATERIALIZED (SELECT ctid, geom FROM north a' || few ||
                             '), south AS MATERIALIZED (SELECT ctid, geom FROM south) ';
-    expected CONSTANT text := answer(probed, 'Index Scan');
+    expected CONSTANT text := answer(probed, 'Index Scan', reference => true);
 BEGIN
-    PERFORM require_equal(answer(probed || few, 'Index Scan'), answer(copied || joined, 'Seq Scan'),
-                          'a nested loop'),
+    PERFORM require_equal(answer(probed || few, 'Index Scan', reference => true),
+                          answer(copied || joined, 'Seq Scan'), 'a nested loop'),
             require_equal(answer(joined, 'RtreeJoin'), expected, 'the join plan');
     PERFORM require_equal(ARRAY[count(*), sum(hashtid(tid_a) # hashtid(tid_b))]::text, expected,
                           'rtree_join')

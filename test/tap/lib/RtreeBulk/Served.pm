@@ -13,7 +13,7 @@ our @EXPORT_OK = qw(is_served_by scanned scans_of);
 sub scanned {
     my ($node, $query, $database) = @_;
     return $node->safe_psql($database // 'postgres',
-        "SET enable_indexscan = off; SET enable_bitmapscan = off; $query");
+        "SET enable_indexscan = off; SET enable_bitmapscan = off; SET rtreebulk.enable_planner = off; $query");
 }
 
 # In a new connection, the query's plan uses the index, and its rows are those of a sequential scan.
