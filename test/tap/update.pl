@@ -1,4 +1,5 @@
-# A database that has the objects of an earlier release works with this library, and updates.
+# A database that has the objects of an earlier release works with this library, and updates to
+# the objects that test/fixtures/interface.txt promises.
 use strict;
 use warnings;
 
@@ -8,23 +9,42 @@ use RtreeBulk::Served qw(is_served_by);
 use Test::More;
 
 my $node = RtreeBulk::Node->launch('main', settings => { enable_seqscan => 'off' });
-my $list_objects = <<'SQL';
-SELECT pg_describe_object(classid, objid, 0) FROM pg_depend
-WHERE refobjid = (SELECT oid FROM pg_extension WHERE extname = 'rtreebulk') AND deptype = 'e' ORDER BY 1
-SQL
-my $fresh = $node->sql($list_objects);
 
-$node->sql(<<'SQL');
-DROP EXTENSION rtreebulk;
-CREATE EXTENSION rtreebulk VERSION '1.0.0';
-CREATE TABLE places (id serial, geom geometry, geog geography);
-CREATE INDEX by_2d ON places USING rtreebulk (geom rtreebulk_geometry_ops_2d);
-CREATE INDEX by_nd ON places USING rtreebulk (geom rtreebulk_geometry_ops_nd);
-CREATE INDEX by_geog ON places USING rtreebulk (geog rtreebulk_geography_ops);
+# The releases in their order, and for each what it and those before it have promised.
+my (@releases, %promised, @so_far);
+for (grep { /^[^#]/ } split /\n/, slurp_file('test/fixtures/interface.txt')) {
+    if (/^\[(.*)\]$/) { push @releases, $1 }
+    else              { push @so_far, $_ }
+    $promised{ $releases[-1] } = [ sort @so_far ];
+}
+
+sub has_interface_of {
+    my ($release, $name) = @_;
+    my $objects = $node->sql(<<'SQL');
+WITH members AS (
+  SELECT classid, objid FROM pg_depend
+  WHERE refobjid = (SELECT oid FROM pg_extension WHERE extname = 'rtreebulk') AND deptype = 'e')
+SELECT format('function %s(%s) -> %s', proname, pg_get_function_arguments(oid), pg_get_function_result(oid))
+FROM pg_proc JOIN members ON (classid, objid) = (tableoid, oid)
+UNION ALL
+SELECT format('%s for %s: %s', title, opcintype::regtype,
+              (SELECT string_agg(DISTINCT oprname, ' ' ORDER BY oprname)
+               FROM pg_amop JOIN pg_operator o ON o.oid = amopopr
+               WHERE amopfamily = opcfamily AND amoplefttype = opcintype))
+FROM pg_opclass JOIN members ON (classid, objid) = (tableoid, oid),
+     unnest(ARRAY['class ' || opcname, CASE WHEN opcdefault THEN 'default class' END]) title
+WHERE title IS NOT NULL
+UNION ALL
+SELECT pg_describe_object(classid, objid, 0) FROM members
+WHERE classid NOT IN ('pg_proc'::regclass, 'pg_opclass'::regclass, 'pg_opfamily'::regclass)
 SQL
-my $list_indexes = q{SELECT indexdef FROM pg_indexes WHERE tablename = 'places' ORDER BY 1};
-my $definitions  = $node->sql($list_indexes);
-isnt($node->sql($list_objects), $fresh, 'the earlier release has other objects');
+    is_deeply([ sort split /\n/, $objects ], $promised{$release}, "$name has what $release promises");
+    return;
+}
+
+is($node->sql(q{SELECT extversion FROM pg_extension WHERE extname = 'rtreebulk'}),
+    $releases[-1], 'the list of promises reaches to this release');
+has_interface_of($releases[-1], 'a new installation');
 
 my %CONDITIONS = (
     by_2d   => 'ST_Intersects(geom, ST_MakeEnvelope(10, 10, 20, 20))',
@@ -45,11 +65,26 @@ SQL
     return;
 }
 
-takes_rows_and_answers('before the update');
-$node->sql('ALTER EXTENSION rtreebulk UPDATE');
-is($node->sql($list_objects), $fresh,       'the update gives the objects of a new installation');
-is($node->sql($list_indexes), $definitions, 'the indexes keep their definitions');
-takes_rows_and_answers('after the update');
+my $list_indexes = q{SELECT indexdef FROM pg_indexes WHERE tablename = 'places' ORDER BY 1};
+for my $earlier (@releases[ 0 .. $#releases - 1 ]) {
+    $node->sql(<<"SQL");
+DROP EXTENSION rtreebulk;
+CREATE EXTENSION rtreebulk VERSION '$earlier';
+CREATE TABLE places (id serial, geom geometry, geog geography);
+CREATE INDEX by_2d ON places USING rtreebulk (geom rtreebulk_geometry_ops_2d);
+CREATE INDEX by_nd ON places USING rtreebulk (geom rtreebulk_geometry_ops_nd);
+CREATE INDEX by_geog ON places USING rtreebulk (geog rtreebulk_geography_ops);
+SQL
+    my $definitions = $node->sql($list_indexes);
+    has_interface_of($earlier, 'the earlier release');
+    takes_rows_and_answers("on $earlier");
+
+    $node->sql('ALTER EXTENSION rtreebulk UPDATE');
+    has_interface_of($releases[-1], "an update from $earlier");
+    is($node->sql($list_indexes), $definitions, 'the indexes keep their definitions');
+    takes_rows_and_answers("updated from $earlier");
+    $node->sql('DROP TABLE places');
+}
 
 my $library = $node->sql(q{SELECT setting FROM pg_config WHERE name = 'PKGLIBDIR'}) . '/rtreebulk.so';
 my $symbols = slurp_file($library);
