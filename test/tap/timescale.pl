@@ -73,7 +73,7 @@ my @QUERIES = (
     "SELECT z.id, f.at FROM zones z JOIN %s f ON $in_zone",
     "SELECT z.id, count(f.at) FROM zones z LEFT JOIN %s f ON $in_zone GROUP BY 1",
     "SELECT count(*) FROM %s f WHERE NOT EXISTS (SELECT FROM zones z WHERE $in_zone)",
-    "SELECT d.id, f.at FROM depots d JOIN %s f ON f.device = d.id AND $inside WHERE d.id % 20 IN (3, 4, 5, 6)",
+    "SELECT d.id, f.at FROM depots d JOIN %s f ON f.device = d.id AND $inside WHERE d.id % 3 = 0",
     'SELECT d.id, n.* FROM depots d, LATERAL (SELECT f.geom <-> d.geom FROM %s f ORDER BY 1 LIMIT 2) n',
     'SELECT id, (SELECT count(*) FROM %s f WHERE ST_DWithin(f.geom, d.geom, 20)) FROM depots d',
     "SELECT at, (SELECT min(z.id) FROM zones z WHERE $in_zone) FROM %s f WHERE device < 5",
@@ -115,10 +115,11 @@ sub does_the_same {
     local $Test::Builder::Level = $Test::Builder::Level + 1;
     state %expected;
     $expected{$sql} //= join "\n", sort split /\n/, $node->safe_psql('oracle', $sql);
+    die "no rows to compare for $sql" if $expected{$sql} eq '';
     for my $settings (@plans) {
         local $ENV{PGOPTIONS} = $settings;
         my $got = join "\n", sort split /\n/, $node->sql($sql);
-        ok($got ne '' && $got eq $expected{$sql}, "$name $settings");
+        ok($got eq $expected{$sql}, "$name $settings");
     }
     return;
 }
