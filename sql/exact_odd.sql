@@ -35,6 +35,19 @@ FROM unnest(ARRAY['ST_Intersects(z.geom, l.geom)', 'ST_Intersects(l.geom, z.geom
 SELECT count(*) FROM rtree_join('zones_geom', 'legs_geom');
 SELECT count(*) FROM rtree_join('legs_geom', 'zones_geom');
 
+-- Older releases of GEOS relate a collection without polygons only to something whose box meets its own.
+CREATE TABLE stops AS SELECT i AS id, ST_Point(i % 30, i / 30) AS geom FROM generate_series(0, 899) i
+UNION ALL SELECT 900, 'LINESTRING(0 0, 1 1)' UNION ALL SELECT 901, ST_MakeEnvelope(-1, -1, 6, 6);
+CREATE INDEX ON stops USING rtreebulk (geom);
+ANALYZE stops;
+SELECT condition, string_agg(DISTINCT compare(rows_of_all_pairs(query), rows_of(query)), '; '), bool_and(uses('stops_geom_idx', query))
+FROM unnest(ARRAY['ST_Covers(%L, geom)', 'ST_Covers(geom, %L)', 'ST_CoveredBy(geom, %L)', 'ST_CoveredBy(%L, geom)',
+                  'ST_ContainsProperly(%L, geom)', 'ST_ContainsProperly(geom, %L)']) condition,
+     unnest(ARRAY['GEOMETRYCOLLECTION(POINT(5 5), LINESTRING(0 0, 2 2))',
+                  'GEOMETRYCOLLECTION(LINESTRING(0 0, 2 2), LINESTRING(3 3, 5 3))']::geometry[]) route,
+     format('SELECT id FROM stops WHERE ' || replace(condition, '%L', '%L::geometry'), route) query
+GROUP BY 1 ORDER BY condition COLLATE "C";
+
 -- Plots across the common border of two collected districts, or across the cut of a keyhole. Whether
 -- they are covered depends on the version of GEOS, so the kernel must not say.
 CREATE TABLE plots AS SELECT x * 100 + y AS id, ST_Expand(ST_Point(x, y), 0.3) AS geom FROM generate_series(1, 19) x, generate_series(1, 19) y;

@@ -91,11 +91,15 @@ void PredicateTest::note(Argument& argument, Datum value) const {
               toast_raw_datum_size(value), false};
 }
 
-// Of a containment, PostGIS prepares only the container. GEOS gains nothing from a prepared
-// collection, and treats it as if nothing were prepared.
+// Of a containment, PostGIS prepares only the container.
+bool PredicateTest::can_prepare(int argument) const {
+  return relation_ == BoxRelation::kOverlaps ||
+         argument == (relation_ == BoxRelation::kContains ? 0 : 1);
+}
+
 int PredicateTest::argument_to_prepare() const {
   if (steady_ != Steady::kEither) return steady_ == Steady::kFirst ? 0 : 1;
-  if (relation_ != BoxRelation::kOverlaps) return relation_ == BoxRelation::kContains ? 0 : 1;
+  if (relation_ != BoxRelation::kOverlaps) return can_prepare(0) ? 0 : 1;
   const auto rank = [&](int i) {
     const Argument& argument = last_[i];
     return std::tuple(argument.summary && !argument.summary->is_collection,
@@ -112,7 +116,10 @@ void PredicateTest::warm_cache(std::array<Datum, 2> values) {
 
   const std::optional<Summary>& steady = last_[prepared].summary;
   const std::optional<Summary>& other = last_[1 - prepared].summary;
-  if (!steady || !other || is_warm_[other->is_points ? 1 : 0] ||
+  // GEOS treats a prepared collection as if nothing were prepared. Before 3.13 it also refuses to
+  // relate a collection to something that is far away, as the decoy is.
+  if (!can_prepare(prepared) || !steady || steady->is_collection) return;
+  if (!other || is_warm_[other->is_points ? 1 : 0] ||
       !reaches_cache(relation_, (prepared == 0 ? steady : other)->box,
                      (prepared == 0 ? other : steady)->box)) {
     return;

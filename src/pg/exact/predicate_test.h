@@ -43,6 +43,7 @@ class PredicateTest {
   };
 
   void note(Argument& argument, Datum value) const;
+  [[nodiscard]] bool can_prepare(int argument) const;
   [[nodiscard]] int argument_to_prepare() const;
   [[nodiscard]] bool must_stay_unprepared(std::array<Datum, 2> values) const;
   [[nodiscard]] bool call_without_cache(std::array<Datum, 2> values) const;
