@@ -85,6 +85,23 @@ FROM (VALUES ($$rtree_join('lookouts_geom', 'sites_geom', 'contains')$$,
      ) v(call, plain);
 RESET ROLE;
 
+-- The caller's settings do not change the constants of an index. "IST" would be read as Israel's time.
+CREATE TABLE visits AS
+SELECT timestamptz '2024-01-01 00:00+00' AS at, 0.30000000000000004::float8 AS share, ST_Point(i, 0) AS geom
+FROM generate_series(1, 50) i;
+CREATE INDEX visits_geom ON visits USING rtreebulk (geom)
+WHERE at > '2023-12-31 22:00+00' AND share <= '0.30000000000000004'::float8;
+ALTER TABLE visits ENABLE ROW LEVEL SECURITY;
+CREATE POLICY all_rows ON visits USING (true);
+GRANT SELECT ON visits TO regress_rtree_outsider;
+BEGIN;
+SET LOCAL ROLE regress_rtree_outsider;
+SET LOCAL timezone = 'Asia/Kolkata';
+SET LOCAL datestyle = 'SQL, DMY';
+SET LOCAL extra_float_digits = 0;
+SELECT count(*), current_setting('datestyle') FROM rtree_search('visits_geom', ARRAY[ST_MakeEnvelope(0, 0, 99, 1)]);
+COMMIT;
+
 DROP OWNED BY regress_rtree_outsider;
 DROP ROLE regress_rtree_outsider;
 \i test/sql/finish.sql

@@ -1,6 +1,7 @@
 #include "pg/join/secured_matches.h"
 
 #include <array>
+#include <utility>
 
 #include "pg/server/guard.h"
 
@@ -9,6 +10,7 @@ extern "C" {
 #include "executor/spi.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/rls.h"
 #include "utils/ruleutils.h"
@@ -18,13 +20,26 @@ extern "C" {
 namespace rtreebulk::pg {
 namespace {
 
+// Under some settings a constant is printed so that it reads back as another value.
+const char* exact_text_of(Node* expression, List* context) {
+  constexpr std::array kSettings{std::pair{"datestyle", "ISO"},
+                                 std::pair{"intervalstyle", "postgres"},
+                                 std::pair{"extra_float_digits", "3"}};
+  const int level = NewGUCNestLevel();
+  for (const auto& [name, value] : kSettings) {
+    set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+  }
+  const char* text = deparse_expression(expression, context, true, false);
+  AtEOXact_GUC(true, level);
+  return text;
+}
+
 // The rows of an index, in SQL. Making it calls the server unguarded.
 struct IndexInSql {
   IndexInSql(const OpenIndex& opened, const char* alias) {
     const Oid table = RelationGetRelid(opened.table);
     const auto text_of = [&](void* expression) {
-      return deparse_expression(static_cast<Node*>(expression), deparse_context_for(alias, table),
-                                true, false);
+      return exact_text_of(static_cast<Node*>(expression), deparse_context_for(alias, table));
     };
     const AttrNumber column = place_column_of(opened.index);
     List* predicate = stored_predicate(opened.index);
