@@ -3,6 +3,7 @@
 #include "postgres.h"
 
 #include "fmgr.h"
+#include "optimizer/paths.h"
 #include "optimizer/planner.h"
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
@@ -10,6 +11,7 @@
 PG_MODULE_MAGIC;
 
 static planner_hook_type next_planner;
+static set_rel_pathlist_hook_type next_path_hook;
 
 static bool is_watched(const PlannedStmt* planned) {
   if (!IsA(planned->planTree, ModifyTable) || planned->hasReturning) return false;
@@ -28,8 +30,15 @@ static PlannedStmt* plan(Query* query, const char* text, int options, ParamListI
   return planned;
 }
 
+// It could read the paths of every table, too.
+static void see_paths(PlannerInfo* root, RelOptInfo* table, Index number, RangeTblEntry* entry) {
+  if (next_path_hook != NULL) next_path_hook(root, table, number, entry);
+}
+
 PGDLLEXPORT void _PG_init(void);
 void _PG_init(void) {
   next_planner = planner_hook != NULL ? planner_hook : standard_planner;
   planner_hook = plan;
+  next_path_hook = set_rel_pathlist_hook;
+  set_rel_pathlist_hook = see_paths;
 }

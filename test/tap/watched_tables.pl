@@ -15,6 +15,9 @@ CREATE TABLE parted (LIKE plain) PARTITION BY RANGE (id);
 CREATE TABLE low_part PARTITION OF parted FOR VALUES FROM (0) TO (5000);
 CREATE TABLE watched_part PARTITION OF parted DEFAULT;
 INSERT INTO parted TABLE plain;
+CREATE TABLE parent AS TABLE plain;
+CREATE TABLE child () INHERITS (parent);
+CREATE INDEX ON parent USING rtreebulk (geom);
 CREATE INDEX ON plain USING rtreebulk (geom);
 CREATE INDEX ON zones USING rtreebulk (geom);
 CREATE INDEX ON watched USING rtreebulk (geom);
@@ -45,6 +48,11 @@ for my $libraries ('rtreebulk_test_watcher', 'rtreebulk, rtreebulk_test_watcher'
     }
     like($node->sql("EXPLAIN SELECT FROM watched t, zones z WHERE $meets"),
         qr/RtreeJoin/, 'a query of a watched table keeps our node');
+    is($node->sql(<<'SQL'), "100\n0", 'a query of a parent alone leaves its child unlocked');
+BEGIN;
+SELECT count(id) FROM ONLY parent WHERE ST_Intersects(geom, ST_MakeEnvelope(0, 0, 9, 9));
+SELECT count(*) FROM pg_locks WHERE relation = 'child'::regclass
+SQL
 }
 
 is($node->alarms, '', 'the log is clean');

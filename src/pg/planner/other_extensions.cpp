@@ -58,12 +58,13 @@ bool changes_only_plain_tables(PlannerInfo* root) {
 }
 
 // A hook that was set before ours has already seen the server's paths. One that was set later may
-// build its own from them, and cannot do that with ours.
+// build its own from them, and cannot do that with ours. A trial plan for a parent would lock its
+// children, which the query may not read at all.
 bool may_replace_paths_of(PlannerInfo* root, const RelOptInfo* table) {
   if (!changes_only_plain_tables(root)) return false;
   if (set_rel_pathlist_hook == last_own_hook) return true;
   Relation opened = table_open(planner_rt_fetch(table->relid, root)->relid, NoLock);
-  const bool is_left_alone = has_all_rows_in_own_file(opened);
+  const bool is_left_alone = !opened->rd_rel->relhassubclass && has_all_rows_in_own_file(opened);
   table_close(opened, NoLock);
   return is_left_alone;
 }
