@@ -103,6 +103,40 @@ SELECT idx, alone(idx::regclass, 'SELECT count(*) FROM ' || rest) FROM (VALUES
   ('nd_idx', 'others WHERE geom @@ ST_Expand(a_point_nd(3), 300)'),
   ('some_idx', 'others WHERE id > 1000 AND flat && ' || :'box'),
   ('parted_idx', 'parted WHERE geom && ' || :'box')) cases(idx, rest);
+
+-- WHERE CURRENT OF finds the rows of a cursor, also after a HOT update and a VACUUM.
+CREATE TEMP TABLE visited (id int, geom geometry, visits int) WITH (fillfactor = 40);
+INSERT INTO visited SELECT i, ST_Point(i % 50, i / 50), 0 FROM generate_series(0, 2499) i;
+CREATE INDEX visited_idx ON visited USING rtreebulk (id, geom);
+UPDATE visited SET visits = 1;
+VACUUM (ANALYZE) visited;
+CREATE FUNCTION changed_through_cursor(query text, fraction text) RETURNS int LANGUAGE plpgsql
+SET enable_seqscan = off SET enable_bitmapscan = off SET cursor_tuple_fraction = 0.1 AS $$
+DECLARE
+  rows refcursor;
+  item record;
+  changed int := 0;
+BEGIN
+  PERFORM set_config('cursor_tuple_fraction', fraction, true);
+  ASSERT uses('visited_idx', 'DECLARE rows CURSOR FOR ' || query, 'Index%Scan');
+  OPEN rows NO SCROLL FOR EXECUTE query;
+  LOOP
+    FETCH rows INTO item;
+    EXIT WHEN NOT FOUND;
+    UPDATE visited SET visits = 2 WHERE CURRENT OF rows;
+    changed := changed + FOUND::int;
+  END LOOP;
+  RAISE no_data_found;
+EXCEPTION WHEN no_data_found THEN
+  RETURN changed;
+END $$;
+CREATE TEMP VIEW cursors AS
+SELECT format('SELECT id FROM visited WHERE %s', condition) AS query
+FROM unnest(ARRAY['geom && ST_MakeEnvelope(10, 10, 19, 19)', 'id BETWEEN 700 AND 799', 'id >= 2400 LIMIT 500']) condition;
+SELECT alone('visited_idx', query) FROM cursors WHERE query !~ 'LIMIT';
+SELECT changed_through_cursor(query, '0.1') FROM cursors;
+VACUUM visited;
+SELECT changed_through_cursor(query, '1') FROM cursors;
 DISCARD TEMP;
 
 \i test/sql/finish.sql

@@ -13,6 +13,7 @@ extern "C" {
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
+#include "optimizer/planmain.h"
 #include "utils/lsyscache.h"
 }
 
@@ -75,9 +76,34 @@ bool has_plain_paths(const RelOptInfo* rel) {
   return true;
 }
 
+// The planner does not say that it plans a cursor. But a cursor's plan has no workers, and is made
+// for a part of its rows unless cursor_tuple_fraction says otherwise.
+bool may_serve_current_of(const PlannerInfo* root) {
+  for (;; root = root->parent_root) {
+    const Query* query = root->parse;
+    if (query->commandType != CMD_SELECT || query->hasAggs || query->groupClause != NIL)
+      return false;
+    if (root->parent_root == nullptr) break;
+  }
+  return !root->glob->parallelModeOK && (root->tuple_fraction > 0 || cursor_tuple_fraction >= 1);
+}
+
+// WHERE CURRENT OF takes the TID that an index-only scan has found in the index. After a HOT update
+// that is no longer the row's, and the server silently changes nothing.
+void read_table_in_all_paths(const RelOptInfo* rel) {
+  for (Path* path : Each<Path>(rel->pathlist)) {
+    if (IsA(path, IndexPath) && is_rtreebulk(reinterpret_cast<IndexPath*>(path)->indexinfo)) {
+      path->pathtype = T_IndexScan;
+    }
+  }
+}
+
 // The paths are made before the other hooks run, so that these see them as they do the server's.
 void add_index_only_paths(PlannerInfo* root, RelOptInfo* rel, Index number, RangeTblEntry* table) {
-  if (enable_planner && enable_indexonlyscan && rel->allvisfrac > 0 && has_plain_paths(rel)) {
+  if (may_serve_current_of(root)) {
+    read_table_in_all_paths(rel);
+  } else if (enable_planner && enable_indexonlyscan && rel->allvisfrac > 0 &&
+             has_plain_paths(rel)) {
     List* returning = NIL;
     for (IndexOptInfo* index : Each<IndexOptInfo>(rel->indexlist)) {
       IndexOptInfo* copy = is_rtreebulk(index) ? returning_place(index) : nullptr;
