@@ -78,8 +78,9 @@ FROM unnest(ARRAY['SELECT <zone> AS zone, count(*) FROM places h GROUP BY 1 ORDE
                   'SELECT zone, count(*) FROM (SELECT <zone> AS zone FROM places h) q GROUP BY 1 ORDER BY 1',
                   'SELECT DISTINCT <zone> FROM places h',
                   'SELECT kind, avg(<zone>) FROM places h GROUP BY 1 ORDER BY 2',
-                  'SELECT count(DISTINCT <zone>) FROM places h',
                   'SELECT id, rank() OVER (ORDER BY <zone>) FROM places h']) form;
+-- From PostgreSQL 16 on, a sort below the aggregate computes this one, and no batch feeds the probe.
+SELECT shared_verdict(format('SELECT count(DISTINCT %s) FROM places h', :'zone')) ~ '^ok: \w+ by distance';
 -- Beside a key, it still runs in workers.
 SELECT shared_verdict(format('SELECT kind, sum(%s) FROM places h GROUP BY 1 ORDER BY 1', :'zone'));
 
