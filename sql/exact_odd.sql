@@ -48,6 +48,32 @@ FROM unnest(ARRAY['ST_Covers(%L, geom)', 'ST_Covers(geom, %L)', 'ST_CoveredBy(ge
      format('SELECT id FROM stops WHERE ' || replace(condition, '%L', '%L::geometry'), route) query
 GROUP BY 1 ORDER BY condition COLLATE "C";
 
+-- PostGIS 3.3 crashes or errs on points in a cached multipolygon with an EMPTY part, so the answers
+-- here are worked out by hand. Each yard has one well in its hole and one beside that.
+CREATE TABLE yards AS
+SELECT i AS id, ST_Translate(format(CASE i % 2 WHEN 0 THEN 'MULTIPOLYGON(EMPTY, %s)' ELSE 'MULTIPOLYGON(%s, EMPTY)' END,
+                                    '((0 0, 9 0, 9 9, 0 9, 0 0), (2 3, 3 3, 3 4, 2 4, 2 3))')::geometry, i * 10, 0) AS geom
+FROM generate_series(1, 200) i;
+CREATE TABLE wells AS SELECT i AS id, x, ST_Point(i * 10 + x, 3.5) AS geom FROM generate_series(1, 200) i, unnest('{2.5,5}'::float8[]) x;
+CREATE INDEX ON yards USING rtreebulk (geom);
+CREATE INDEX ON wells USING rtreebulk (geom);
+ANALYZE yards, wells;
+SELECT join_verdict('SELECT y.id, w.id, w.x FROM yards y JOIN wells w ON ' || condition,
+                    rows_of('SELECT i, i, 5 FROM generate_series(1, 200) i')) ~ '^ok: Inner'
+FROM unnest(ARRAY['ST_Contains(y.geom, w.geom)', 'ST_Intersects(w.geom, y.geom)', 'ST_CoveredBy(w.geom, y.geom)']) condition;
+SELECT node_verdict('RtreeExact', format('SELECT id, x FROM wells WHERE ST_Intersects(%L::geometry, geom)', geom), format('SELECT %s, 5', id))
+FROM yards WHERE id < 3;
+
+-- Other small shapes are prepared for a value with an EMPTY part as for any.
+CREATE TABLE bundles AS
+SELECT i AS id, ST_MakeLine(ST_Point(1, 1 + i / 10.0), ST_Point(2, 2)) AS geom FROM generate_series(1, 20) i
+UNION ALL SELECT 21, 'GEOMETRYCOLLECTION(POLYGON((2 2, 5 2, 5 5, 2 5, 2 2)), POLYGON((3 3, 6 3, 6 6, 3 6, 3 3)), POINT EMPTY)'
+UNION ALL SELECT 22, 'MULTILINESTRING(EMPTY, (3 3, 3 3))';
+CREATE INDEX ON bundles USING rtreebulk (geom);
+SELECT node_verdict('RtreeExact', 'SELECT id FROM bundles WHERE ' || condition)
+FROM unnest(ARRAY['ST_Covers(ST_MakeEnvelope(0, 0, 10, 10), geom)', $$ST_Within(geom, 'POLYGON((0 0, 20 0, 0 20, 0 0))')$$,
+                  $$ST_Contains('POLYGON((0 0, 10 0, 11 10, 0 10, 0 0))', geom)$$]) condition;
+
 -- Plots across the common border of two collected districts, or across the cut of a keyhole. Whether
 -- they are covered depends on the version of GEOS, so the kernel must not say.
 CREATE TABLE plots AS SELECT x * 100 + y AS id, ST_Expand(ST_Point(x, y), 0.3) AS geom FROM generate_series(1, 19) x, generate_series(1, 19) y;

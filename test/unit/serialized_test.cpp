@@ -123,6 +123,20 @@ TEST(Serialized, FindsANanBehindOtherShapesAndNeverBeyondTheValue) {
   }
 }
 
+TEST(Serialized, TellsARectangleFromOtherQuadrangles) {
+  const auto with_corner = [](double x, double y) {
+    Value value(kVersion2);
+    return value.put(kPolygon, 1, 5, 0, 0.0, 0.0, 4.0, 0.0, x, y, 0.0, 3.0, 0.0, 0.0).bytes;
+  };
+  const std::vector<std::byte> whole = with_corner(4, 3);
+  EXPECT_TRUE(is_rectangle(whole));
+  EXPECT_FALSE(is_rectangle(with_corner(5, 3)));
+  EXPECT_FALSE(is_rectangle(with_corner(4, 2)));
+  for (size_t length = 0; length < whole.size(); ++length) {
+    EXPECT_FALSE(is_rectangle(std::vector(whole.data(), whole.data() + length))) << length;
+  }
+}
+
 PROPERTY(Serialized, AnyBytesGiveASoundBoxOrNone, 100, 20) {
   const Value value = draw_value<D>(random).first;
   for (int round = 0; round < 50; ++round) {

@@ -41,6 +41,9 @@ bool holds_nan(std::span<const std::byte> value);
 // Whether a whole geometry is EMPTY, or has a part that is.
 bool has_empty_part(std::span<const std::byte> value);
 
+// Whether a whole geometry is a polygon of four sides that are parallel to the axes.
+bool is_rectangle(std::span<const std::byte> value);
+
 // The key for a box as PostGIS keeps it, where a range of all floats stands for a missing Z or M.
 template <int D>
 Key<D> classify(Box<D> box);
@@ -50,6 +53,7 @@ struct Summary {
   int32_t srid;
   Box<2> box;
   bool is_points;
+  bool is_multipolygon;
   bool is_collection;
 };
 // Nothing for a value that is EMPTY or has no finite box. It may be cut short as above.

@@ -133,6 +133,24 @@ bool has_empty_part(std::span<const std::byte> value) {
          });
 }
 
+bool is_rectangle(std::span<const std::byte> value) {
+  const std::optional<Header> header = header_of<2>(value);
+  if (!header || value.size() < header->shape_at + sizeof(Member) ||
+      get<Member>(value, header->shape_at).type != kPolygon) {
+    return false;
+  }
+  const size_t point_bytes = header->coordinates * sizeof(double);
+  return any_member(value, *header, [&](const Member& polygon, size_t at, size_t end) {
+    if (polygon.count != 1 || end - at != 5 * point_bytes) return false;
+    for (; at + point_bytes < end; at += point_bytes) {
+      const auto from = get<std::array<double, 2>>(value, at);
+      const auto to = get<std::array<double, 2>>(value, at + point_bytes);
+      if (from[0] != to[0] && from[1] != to[1]) return false;
+    }
+    return true;
+  });
+}
+
 std::optional<Summary> read_summary(std::span<const std::byte> value) {
   const std::optional<Header> header = header_of<2>(value);
   const std::optional<Key<2>> key = read_serialized<2>(value);
@@ -142,7 +160,7 @@ std::optional<Summary> read_summary(std::span<const std::byte> value) {
   }
   const uint32_t type = get<Member>(value, header->shape_at).type;
   return Summary{srid_of(value), key->box, type == kPoint || type == kMultiPoint,
-                 type == kCollection};
+                 type == kMultiPolygon, type == kCollection};
 }
 
 size_t write_decoy(const Summary& model, uint32_t serial, std::span<std::byte, kDecoyBytes> out) {

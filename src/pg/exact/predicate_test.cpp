@@ -20,12 +20,18 @@ bool reaches_cache(BoxRelation relation, const Box<2>& first, const Box<2>& seco
                                             : first.overlaps(second);
 }
 
+std::span<const std::byte> whole_bytes_of(Datum value) {
+  return keys_detail::bytes_of(PG_DETOAST_DATUM_PACKED(value));
+}
+
 }  // namespace
 
 PredicateTest::PredicateTest(const Predicate& predicate, Steady steady)
     : relation_(predicate.kind->relation),
       steady_(steady),
-      prepares_(may_prepare(*predicate.kind, predicate.geography)) {
+      prepares_(may_prepare(*predicate.kind, predicate.geography)),
+      is_contains_or_within_(predicate.kind->name == "st_contains" ||
+                             predicate.kind->name == "st_within") {
   if (!compat::may_execute(predicate.function, GetUserId())) {
     aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_FUNCTION, get_func_name(predicate.function));
   }
@@ -47,19 +53,39 @@ bool PredicateTest::may_prepare(const PredicateKind& kind, bool geography) {
 bool PredicateTest::holds(Datum first, Datum second) {
   const std::array values{first, second};
   if (!prepares_) return call(values);
-  if (must_stay_unprepared(values)) return call_without_cache(values);
+  note(last_[0], values[0]);
+  note(last_[1], values[1]);
+  if (must_stay_unprepared(values)) {
+    is_warm_ = {};
+    return call_without_cache(values);
+  }
   warm_cache(values);
   return call(values);
 }
 
-// GEOS 3.14 crashes when it is asked whether a prepared rectangle contains lines of which one is
-// EMPTY.
-bool PredicateTest::must_stay_unprepared(std::array<Datum, 2> values) const {
+bool PredicateTest::has_empty_part(int argument, Datum value) {
+  std::optional<bool>& known = last_[argument].has_empty_part;
+  if (!known) known = rtreebulk::has_empty_part(whole_bytes_of(value));
+  return *known;
+}
+
+// Two kinds of pair crash a warm cache. PostGIS 3.3 loses count of a multipolygon's rings if a part
+// is EMPTY, when it places points. GEOS 3.14 reads the first vertex of an EMPTY part, when it is
+// asked whether a prepared rectangle contains it.
+bool PredicateTest::must_stay_unprepared(std::array<Datum, 2> values) {
+  for (const int area : {0, 1}) {
+    const std::optional<Summary>& polygons = last_[area].summary;
+    const std::optional<Summary>& points = last_[1 - area].summary;
+    if (polygons && polygons->is_multipolygon && points && points->is_points &&
+        has_empty_part(area, values[area])) {
+      return true;
+    }
+  }
   constexpr size_t kLargestRectangle = 216;  // In bytes, with Z and M.
-  if (relation_ == BoxRelation::kOverlaps) return false;
-  if (relation_ == BoxRelation::kWithin) std::swap(values[0], values[1]);
-  return toast_raw_datum_size(values[0]) <= kLargestRectangle &&
-         has_empty_part(keys_detail::bytes_of(PG_DETOAST_DATUM_PACKED(values[1])));
+  const int container = can_prepare(0) ? 0 : 1;
+  return is_contains_or_within_ && last_[container].size <= kLargestRectangle &&
+         is_rectangle(whole_bytes_of(values[container])) &&
+         has_empty_part(1 - container, values[1 - container]);
 }
 
 bool PredicateTest::call_without_cache(std::array<Datum, 2> values) const {
@@ -88,7 +114,7 @@ void PredicateTest::note(Argument& argument, Datum value) const {
   void* copy = memcpy(MemoryContextAlloc(call_->flinfo->fn_mcxt, bytes), stored, bytes);
   if (argument.stored != nullptr) pfree(argument.stored);
   argument = {static_cast<varlena*>(copy), read_summary(keys_detail::bytes_of(head)),
-              toast_raw_datum_size(value), false};
+              toast_raw_datum_size(value), false, std::nullopt};
 }
 
 // Of a containment, PostGIS prepares only the container.
@@ -109,8 +135,6 @@ int PredicateTest::argument_to_prepare() const {
 }
 
 void PredicateTest::warm_cache(std::array<Datum, 2> values) {
-  note(last_[0], values[0]);
-  note(last_[1], values[1]);
   const int prepared = argument_to_prepare();
   if (std::exchange(prepared_, prepared) != prepared || !last_[prepared].is_repeated) is_warm_ = {};
 

@@ -40,12 +40,14 @@ class PredicateTest {
     std::optional<Summary> summary;
     size_t size;
     bool is_repeated;
+    std::optional<bool> has_empty_part;  // Found out when it is first needed.
   };
 
   void note(Argument& argument, Datum value) const;
   [[nodiscard]] bool can_prepare(int argument) const;
   [[nodiscard]] int argument_to_prepare() const;
-  [[nodiscard]] bool must_stay_unprepared(std::array<Datum, 2> values) const;
+  [[nodiscard]] bool has_empty_part(int argument, Datum value);
+  [[nodiscard]] bool must_stay_unprepared(std::array<Datum, 2> values);
   [[nodiscard]] bool call_without_cache(std::array<Datum, 2> values) const;
   void warm_cache(std::array<Datum, 2> values);
   bool call(std::array<Datum, 2> values) const;
@@ -54,6 +56,7 @@ class PredicateTest {
   BoxRelation relation_;
   Steady steady_;
   bool prepares_;
+  bool is_contains_or_within_;
   std::array<Argument, 2> last_{};
   int prepared_ = 0;
   // PostGIS has one cache for points against polygons, and one for everything else.
