@@ -140,6 +140,21 @@ WHERE id = 5;
 RESET enable_bitmapscan;
 RESET random_page_cost;
 
+-- Each of these squares has come to touch a post, which its old box does not. A search within a distance
+-- goes by the vertices of the outer row, as it does on GiST.
+CREATE TABLE posts AS SELECT i AS id, ST_Point(20 + i % 30, 20 + i / 30) AS geom FROM generate_series(0, 899) i;
+CREATE INDEX ON posts USING rtreebulk (geom);
+CREATE TABLE sheds AS
+SELECT id, ST_QuantizeCoordinates(ST_Segmentize(ST_Translate(ST_MakeEnvelope(1e-5, 1e-5, 0.5, 0.5), ST_X(geom), ST_Y(geom)),
+                                                CASE id % 100 WHEN 0 THEN 0.002 ELSE 1 END), 4) AS geom
+FROM posts;
+ANALYZE posts, sheds;
+SELECT join_verdict(query, rows_of('SELECT id, id FROM posts'))
+FROM format('SELECT s.id, p.id FROM sheds s JOIN posts p ON ST_DWithin(s.geom, p.geom, 0)') query;
+SELECT batch_verdict(format('SELECT (SELECT %s FROM posts p WHERE ST_DWithin(p.geom, s.geom, 0) %s) FROM sheds s', output, rest),
+                     rows_of('SELECT id FROM sheds'))
+FROM (VALUES ('max(id)', ''), ('id', 'LIMIT 1')) v(output, rest);
+
 -- Here PostGIS is wrong and the kernel is right, as the manual says. All 90 points lie in the polygon.
 CREATE TABLE level AS SELECT ST_Point(x + 0.5, y) AS geom FROM generate_series(0, 9) x, generate_series(1, 9) y;
 CREATE INDEX ON level USING rtreebulk (geom);

@@ -38,6 +38,9 @@ inline constexpr size_t kSearchedBytes = 2000;
 template <int D>
 bool holds_nan(std::span<const std::byte> value);
 
+// The plane box of a whole geometry's vertices, whatever box is stored with it. It leaves out NaN.
+Box<2> box_of_vertices(std::span<const std::byte> value);
+
 // Whether a whole geometry is EMPTY, or has a part that is.
 bool has_empty_part(std::span<const std::byte> value);
 

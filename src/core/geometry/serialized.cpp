@@ -125,6 +125,25 @@ bool holds_nan(std::span<const std::byte> value) {
   });
 }
 
+Box<2> box_of_vertices(std::span<const std::byte> value) {
+  constexpr double kNone = std::numeric_limits<double>::infinity();
+  std::array<double, 2> lo{kNone, kNone};
+  std::array<double, 2> hi{-kNone, -kNone};
+  if (const std::optional<Header> header = header_of<2>(value)) {
+    any_member(value, *header, [&](const Member& /*member*/, size_t at, size_t end) {
+      for (; at < end; at += header->coordinates * sizeof(double)) {
+        const auto vertex = get<std::array<double, 2>>(value, at);
+        for (const int d : {0, 1}) {
+          lo[d] = std::min(lo[d], vertex[d]);
+          hi[d] = std::max(hi[d], vertex[d]);
+        }
+      }
+      return false;
+    });
+  }
+  return {{round_down(lo[0]), round_down(lo[1])}, {round_up(hi[0]), round_up(hi[1])}};
+}
+
 bool has_empty_part(std::span<const std::byte> value) {
   const std::optional<Header> header = header_of<2>(value);
   return header &&

@@ -84,6 +84,14 @@ Key<D> keys_detail::read_slowly(Relation index, Datum value) {
   return key;
 }
 
+Box<2> keys_detail::box_of_vertices(Datum geometry) {
+  auto* stored = reinterpret_cast<varlena*>(DatumGetPointer(geometry));
+  varlena* whole = call_server([&] { return pg_detoast_datum_packed(stored); });
+  const Box<2> box = rtreebulk::box_of_vertices(bytes_of(whole));
+  if (whole != stored) pfree(whole);
+  return box;
+}
+
 #define INSTANTIATE(D) template Key<D> keys_detail::read_slowly<D>(Relation, Datum);
 RTREEBULK_FOR_PLACES(INSTANTIATE)
 

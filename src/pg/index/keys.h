@@ -3,7 +3,9 @@
 
 #include "pg/server/compat.h"
 
+#include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "pg/index/index.h"
 #include "rtreebulk/geometry/serialized.h"
@@ -36,6 +38,31 @@ Key<D> key_of(Relation index, Datum value) {
 // In a wide tree, all axes but the place's are missing from it.
 template <>
 Key<kWide> key_of<kWide>(Relation index, Datum value);
+
+namespace keys_detail {
+Box<2> box_of_vertices(Datum geometry);
+}  // namespace keys_detail
+
+// The key to search by for rows within a distance of a value. PostGIS makes that search's box from
+// the vertices of a geometry, so it finds the rows even if the box that is stored with it is stale.
+template <int D>
+Key<D> origin_of(Relation index, Datum value) {
+  constexpr size_t kPointBytes = 48;  // A value this small has one vertex, or no stored box.
+  Key<D> key = key_of<D>(index, value);
+  const auto* stored = reinterpret_cast<const varlena*>(DatumGetPointer(value));
+  if (key.shelf != Shelf::kRegular || flavor_of_tree<D>(index) == Flavor::kGeography ||
+      (!VARATT_IS_EXTERNAL(stored) && !VARATT_IS_COMPRESSED(stored) &&
+       VARSIZE_ANY_EXHDR(stored) <= kPointBytes)) {
+    return key;
+  }
+  const Box<2> vertices = keys_detail::box_of_vertices(value);
+  for (const int d : {0, 1}) {
+    key.box.lo[d] = std::min(key.box.lo[d], vertices.lo[d]);
+    key.box.hi[d] = std::max(key.box.hi[d], vertices.hi[d]);
+    if (std::isinf(key.box.lo[d]) || std::isinf(key.box.hi[d])) key.shelf = Shelf::kIrregular;
+  }
+  return key;
+}
 
 template <int D>
 struct Row {

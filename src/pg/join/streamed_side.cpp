@@ -65,7 +65,9 @@ class StreamedSide final : public OuterSide {
     batch.reset(rule_, count);
     for (uint32_t row = 0; row < count; ++row) {
       const Datum value = rows_.key(row);
-      const Key<D> key = value == 0 ? Key<D>{Shelf::kNull, {}} : key_of<D>(inner_index_, value);
+      const Key<D> key = value == 0        ? Key<D>{Shelf::kNull, {}}
+                         : rule_.reach > 0 ? origin_of<D>(inner_index_, value)
+                                           : key_of<D>(inner_index_, value);
       // A row that reaches beyond the others is paired like one without a box.
       const bool is_boundless = value != 0 && reaches_[row] > std::max(rule_.reach, kShortOfRemote);
       batch.add(is_boundless ? Shelf::kIrregular : key.shelf, key.box, reaches_[row]);

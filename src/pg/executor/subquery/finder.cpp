@@ -23,19 +23,22 @@ class FinderOf : public Finder {
  protected:
   static constexpr bool kIsGeography = D == static_cast<int>(Flavor::kGeography);
 
-  explicit FinderOf(const RowSource& source) : index_(source.index), view_(source) {}
+  FinderOf(const ProbePlan& plan, const RowSource& source)
+      : index_(source.index), view_(source), has_reach_(plan.reach != nullptr) {}
 
   TreeReader<D>& reader() { return view_.reader; }
   // Nothing for a value whose box says nothing, which goes the plain way.
   [[nodiscard]] std::optional<Box<D>> box_of(const Target& target) const {
     if (target.key == 0) return std::nullopt;
-    const Key<D> key = key_of<D>(index_, target.key);
+    const Key<D> key =
+        has_reach_ ? origin_of<D>(index_, target.key) : key_of<D>(index_, target.key);
     return key.shelf == Shelf::kRegular ? std::optional(key.box) : std::nullopt;
   }
 
  private:
   Relation index_;
   View<D> view_;
+  bool has_reach_;
 };
 
 template <int D>
@@ -44,7 +47,7 @@ class WindowFinder final : public FinderOf<D> {
 
  public:
   WindowFinder(const ProbePlan& plan, const RowSource& source, const TidBitmap& rejected)
-      : FinderOf<D>(source),
+      : FinderOf<D>(plan, source),
         kind_(*plan.kind),
         key_is_first_(plan.key_is_first),
         rejected_(rejected),
@@ -115,7 +118,7 @@ class NeighbourFinder final : public FinderOf<D> {
 
  public:
   NeighbourFinder(const ProbePlan& plan, const RowSource& source, const TidBitmap& rejected)
-      : FinderOf<D>(source),
+      : FinderOf<D>(plan, source),
         kind_(plan.kind),
         is_ranked_(plan.distance != nullptr),
         search_(this->reader(), rejected) {}
