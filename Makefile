@@ -17,7 +17,9 @@ WARNINGS = -Wall -Wextra -Wno-unused-parameter $(if $(WERROR),-Werror)
 CORE_FLAGS = -std=c++20 -Iinclude -Isrc -fno-strict-aliasing $(WARNINGS)
 # Line numbers only: variables for a debugger (DEBUG_LEVEL=2) take half as long again to compile.
 DEBUG_LEVEL ?= 1
-PG_CXXFLAGS = $(CORE_FLAGS) -g$(DEBUG_LEVEL) -fvisibility=hidden -MMD -MP
+# Our assertions are checked where the server's are.
+ASSERTIONS = $(if $(findstring --enable-cassert,$(shell $(PG_CONFIG) --configure)),-DRTREEBULK_ASSERTIONS)
+PG_CXXFLAGS = $(CORE_FLAGS) $(ASSERTIONS) -g$(DEBUG_LEVEL) -fvisibility=hidden -MMD -MP
 SHLIB_LINK = -lstdc++
 EXTRA_CLEAN = $(OBJS:.o=.d) build
 

@@ -6,7 +6,8 @@ UNIT_DIR = build/$(if $(SANITIZE),unit-sanitized,unit)
 UNIT_PROGRAM = $(UNIT_DIR)/unit-tests
 UNIT_OBJECTS = $(patsubst %.cpp,$(UNIT_DIR)/%.o,$(CORE_SOURCES) $(wildcard test/unit/*.cpp))
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
-UNIT_FLAGS = $(CORE_FLAGS) -Itest/unit -O1 -g1 -D_GLIBCXX_ASSERTIONS $(if $(SANITIZE),$(SANITIZERS))
+UNIT_FLAGS = $(CORE_FLAGS) -Itest/unit -O1 -g1 -D_GLIBCXX_ASSERTIONS -DRTREEBULK_ASSERTIONS \
+  $(if $(SANITIZE),$(SANITIZERS))
 UNIT_LIBS = -lrapidcheck -lgmock -lgtest_main -lgtest -pthread -Wl,--wrap=realloc
 
 RC_PARAMS ?= seed=1

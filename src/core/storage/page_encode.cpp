@@ -1,6 +1,7 @@
 #include <stdexcept>
 
 #include "core/storage/page_coding.h"
+#include "rtreebulk/base/assertion.h"
 #include "rtreebulk/base/sample.h"
 #include "rtreebulk/storage/page.h"
 
@@ -136,6 +137,16 @@ void encode(const Layout<D>& layout, std::span<const Item> items, PageImage& ima
     for (size_t i = 0; i < run.size(); ++i) put_payload(start + layout.payload, i, run[i]);
   }
   image.used = escape_table + escapes * sizeof(float);
+  RTREEBULK_ASSERT(image.used <= image.bytes.size());
+}
+
+template <int D>
+bool reads_back_as(const PageImage& image, std::span<const Entry<D>> entries) {
+  std::vector<Entry<D>> read;
+  PageView<D>(image.bytes.data(), BlockNo{1}).read(read);
+  return std::ranges::equal(read, entries, [](const Entry<D>& a, const Entry<D>& b) {
+    return a.tid == b.tid && a.box.lo == b.box.lo && a.box.hi == b.box.hi;
+  });
 }
 
 // Two bytes are saved on each short extent and four spent on each long one.
@@ -183,6 +194,7 @@ bool encode_entries(std::span<const Entry<D>> entries, PageImage& image) {
     }
     mark_entries<D>(image, dead);
   }
+  RTREEBULK_ASSERT(reads_back_as(image, entries));
   return true;
 }
 

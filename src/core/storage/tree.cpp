@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "rtreebulk/base/assertion.h"
 #include "rtreebulk/base/errors.h"
 
 namespace rtreebulk {
@@ -39,6 +40,7 @@ void Meta<D>::decode(const std::byte* page) {
 
 template <int D>
 void Meta<D>::encode(PageImage& image) const {
+  RTREEBULK_ASSERT(version == format_version(D) || version == version_with_claims(D));
   encode_links<D>(PageKind::kMeta, kLeafLevel, links, image);
   std::memcpy(&image.bytes[kVersionAt], &version, sizeof version);
 }
@@ -127,6 +129,9 @@ std::optional<Link<D>> Tree<D>::write_leaf(std::span<const Entry<D>> entries) {
 
 template <int D>
 Link<D> Tree<D>::write_node(Level level, std::span<const Link<D>> links) {
+  RTREEBULK_ASSERT(!links.empty());
+  RTREEBULK_ASSERT(
+      std::ranges::all_of(links, [&](const Link<D>& link) { return link.level < level; }));
   PageImage image;
   encode_links(PageKind::kInner, level, links, image);
   const uint64_t heaviest = std::numeric_limits<uint32_t>::max();

@@ -8,6 +8,8 @@
 #include <span>
 #include <vector>
 
+#include "rtreebulk/base/assertion.h"
+
 namespace rtreebulk::pg {
 
 struct ColumnType {
@@ -41,6 +43,7 @@ class Rows {
   // No held row has more.
   [[nodiscard]] uint32_t largest_bulk() const { return largest_bulk_; }
   void copy_to(uint32_t row, Datum* to_values, bool* to_nulls) const {
+    RTREEBULK_ASSERT(is_held(row));
     for (size_t column = 0; column < width(); ++column) {
       to_values[column] = values(row)[column];
       to_nulls[column] = nulls(row)[column] != 0;
@@ -76,6 +79,7 @@ class Rows {
   void set_packed_key(uint32_t row, Datum value, bool isnull);
   void unpack_key(uint32_t row);
   void set(uint32_t row, size_t column, Datum value, bool isnull) {
+    RTREEBULK_ASSERT(is_held(row) && column < width());
     const ColumnType type = types_[column];
     values_[row * width() + column] = isnull || type.by_value ? value : copy(row, value, type);
     nulls_[row * width() + column] = isnull ? 1 : 0;

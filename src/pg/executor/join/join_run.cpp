@@ -4,6 +4,7 @@
 
 #include "pg/server/expressions.h"
 #include "pg/server/guard.h"
+#include "rtreebulk/base/assertion.h"
 
 extern "C" {
 #include "executor/executor.h"
@@ -230,6 +231,7 @@ bool JoinRun::next_round() {
 }
 
 bool JoinRun::is_match(Candidates::Pair pair) {
+  RTREEBULK_ASSERT(outer_rows_->is_held(pair.outer) && inner_rows_->is_held(pair.inner));
   ExprContext* context = node_->ss.ps.ps_ExprContext;
   if (!work_->candidates->are_sifted() && !ExecQual(before_, context)) return false;
   if (work_->candidates->need_test()) {
@@ -245,6 +247,8 @@ bool JoinRun::is_match(Candidates::Pair pair) {
 
 TupleTableSlot* JoinRun::next_by_shortcut() {
   const Candidates::Pair pair = *next_pair_++;
+  RTREEBULK_ASSERT(type_ == JOIN_INNER);
+  RTREEBULK_ASSERT(outer_rows_->is_held(pair.outer) && inner_rows_->is_held(pair.inner));
   ++kept_;
   TupleTableSlot* result = node_->ss.ps.ps_ResultTupleSlot;
   if (TTS_SHOULDFREE(result)) ExecClearTuple(result);
@@ -271,6 +275,7 @@ TupleTableSlot* JoinRun::next_in_full() {
     ResetExprContext(state->ps_ExprContext);
     outer_.show(*outer_rows_, pair.outer);
     if (pair.inner == Candidates::kNoRow) {
+      RTREEBULK_ASSERT(IS_OUTER_JOIN(type_));
       inner_.show_nulls();
     } else {
       inner_.show(*inner_rows_, pair.inner);

@@ -3,6 +3,7 @@
 #include "pg/index/keys.h"
 #include "pg/server/expressions.h"
 #include "pg/server/guard.h"
+#include "rtreebulk/base/assertion.h"
 
 extern "C" {
 #include "executor/executor.h"
@@ -54,6 +55,7 @@ void ExactRun::begin(CustomScanState* node, int flags) {
     ExecAssignScanProjectionInfo(&node->ss);
   }
   auto* predicate = static_cast<FuncExpr*>(linitial(state->plan->qual));
+  RTREEBULK_ASSERT(IsA(predicate, FuncExpr));
   using enum PredicateTest::Steady;
   predicate_.begin(&predicate->xpr, *plan_.kind, plan_.geography,
                    plan_.row_is_first ? kSecond : kFirst, state);
@@ -144,11 +146,13 @@ TupleTableSlot* ExactRun::next() {
   for (;;) {
     ResetExprContext(context);
     if (work_ != nullptr && work_->screen.take_counted()) {
+      RTREEBULK_ASSERT(plan_.only_counts);
       ++counts_[kByBoxes];
       context->ecxt_scantuple = held_.nulls(node_->ss, plan_.index);
       return ExecProject(state->ps_ProjInfo);
     }
     if (const Entry<kWide>* entry = work_ != nullptr ? work_->screen.take_kept() : nullptr) {
+      RTREEBULK_ASSERT(plan_.wants_values);
       ++counts_[kByBoxes];
       context->ecxt_scantuple = held_.of(*entry, node_->ss, plan_.index);
       return ExecProject(state->ps_ProjInfo);

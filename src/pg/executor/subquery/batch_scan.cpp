@@ -5,6 +5,7 @@
 #include "pg/executor/subquery/stride.h"
 #include "pg/server/expressions.h"
 #include "pg/server/guard.h"
+#include "rtreebulk/base/assertion.h"
 
 extern "C" {
 #include "executor/executor.h"
@@ -166,6 +167,7 @@ void BatchRun::read_ahead() {
 }
 
 void BatchRun::pass_held_row() {
+  RTREEBULK_ASSERT(upcoming_.current < upcoming_.count && rows_->is_held(upcoming_.current));
   const Datum* values = rows_->values(upcoming_.current);
   const uint8_t* nulls = rows_->nulls(upcoming_.current);
   for (int i = 0; i < width_; ++i) {

@@ -4,6 +4,7 @@
 
 #include "pg/server/expressions.h"
 #include "pg/server/guard.h"
+#include "rtreebulk/base/assertion.h"
 
 extern "C" {
 #include "executor/executor.h"
@@ -58,6 +59,7 @@ std::optional<size_t> Lookahead::list_for(const Feed& feed) {
   ++record_.calls;
   ++upcoming.used;
   const size_t list = upcoming.current - first_;
+  RTREEBULK_ASSERT(list < count_);
   lists_.prefetch_after(list);
   return lists_.horizon(list) != kUnlisted ? std::optional(list) : std::nullopt;
 }

@@ -10,6 +10,7 @@
 #include "pg/executor/subquery/scan_tuple.h"
 #include "pg/index/sphere.h"
 #include "pg/server/guard.h"
+#include "rtreebulk/base/assertion.h"
 
 extern "C" {
 #include "access/genam.h"
@@ -143,6 +144,7 @@ void ProbeRun::start_ranking() {
                ? sphere_.metres(double{bound} + 2 * Sphere::kSlack)
                : bound;
   };
+  RTREEBULK_ASSERT(list_.size() <= Finder::longest(Lookahead::kDeepest));
   for (uint32_t place = 0; place < list_.size(); ++place) {
     items_[place] = {lower(list_[place].lower), upper(list_[place].upper), place, false, false};
   }
@@ -164,6 +166,7 @@ void ProbeRun::start_plain() {
 }
 
 bool ProbeRun::passes(const Candidate& candidate) {
+  RTREEBULK_ASSERT(rows().is_held(candidate.row));
   if (!tuple_.has_conditions(candidate.is_match)) return true;
   CHECK_FOR_INTERRUPTS();
   tuple_.show(rows(), candidate.row);

@@ -2,11 +2,14 @@
 // computed only where they overlap, and only for a row that meets all conditions.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
 #include <span>
 #include <utility>
+
+#include "rtreebulk/base/assertion.h"
 
 namespace rtreebulk::pg::probe {
 
@@ -25,6 +28,7 @@ class Ranking {
   // The items are by ascending lower bound. No row that is not among them is nearer than `horizon`,
   // and none is wanted that lies beyond `farthest`.
   void start(std::span<Item> items, double horizon, double farthest) {
+    RTREEBULK_ASSERT(std::ranges::is_sorted(items, {}, &Item::lower));
     *this = {};
     items_ = items;
     horizon_ = horizon;
@@ -37,6 +41,7 @@ class Ranking {
   const Item* next(Passes&& passes, Measure&& measure) {
     while (taken_ < items_.size() && items_[taken_].lower <= farthest_) {
       Item& item = items_[taken_];
+      RTREEBULK_ASSERT(item.lower <= item.upper);
       item.has_passed = item.has_passed || passes(item.place);
       if (!item.has_passed) {
         ++taken_;
