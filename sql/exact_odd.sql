@@ -64,6 +64,29 @@ FROM unnest(ARRAY['ST_Contains(y.geom, w.geom)', 'ST_Intersects(w.geom, y.geom)'
 SELECT node_verdict('RtreeExact', format('SELECT id, x FROM wells WHERE ST_Intersects(%L::geometry, geom)', geom), format('SELECT %s, 5', id))
 FROM yards WHERE id < 3;
 
+-- The same for a hole of one vertex or none, an edge of almost no length, and a box beyond the floats.
+-- Each polygon covers its two rows of marks, of which the kernel leaves the second to PostGIS.
+CREATE TABLE flawed AS
+SELECT kind, i AS id, ST_Translate(ST_SetSRID(ST_GeomFromGeoJSON(format('{"type": "%s", "coordinates": %s}', type, rings)), 0), 0, i * 20) AS geom
+FROM (VALUES ('one vertex', 'Polygon', '[[[0,-5],[10,-5],[10,5],[0,5],[0,-5]],[[1,1]]]'),
+             ('no vertex', 'Polygon', '[[[0,-5],[10,-5],[10,5],[0,5],[0,-5]],[]]'),
+             ('short edge', 'Polygon', '[[[0,-5],[10,-5],[10,0],[10,5e-13],[10,5],[0,5],[0,-5]]]'),
+             ('beyond floats', 'MultiPolygon', '[[[[0,-5],[1e39,-5],[1e39,5],[0,5],[0,-5]]],[]]')) v(kind, type, rings),
+     generate_series(1, 40) i;
+CREATE TABLE marks AS
+SELECT i AS id, ST_Translate(geom, 0, i * 20) AS geom
+FROM unnest(ARRAY['POINT(5 2)', 'MULTIPOINT(5 0, 0 1)']::geometry[]) geom, generate_series(1, 40) i;
+CREATE INDEX ON flawed USING rtreebulk (geom);
+CREATE INDEX ON marks USING rtreebulk (geom);
+ANALYZE flawed, marks;
+SELECT kind, join_verdict(format('SELECT f.id, m.id FROM flawed f JOIN marks m ON ST_Covers(f.geom, m.geom) WHERE kind = %L', kind),
+                          rows_of('SELECT id, id FROM marks')) ~ '^ok: Inner'
+FROM flawed WHERE id = 1 ORDER BY kind COLLATE "C";
+
+-- GEOS 3.11 finds that a line with a NaN meets a rectangle, unless the line is prepared.
+SELECT node_verdict('RtreeExact', $$SELECT id FROM stops WHERE id = 901
+                                    AND ST_Intersects(geom, 'LINESTRING(1 1, NaN NaN, 3 1, 4 2, 5 3)'::geometry)$$);
+
 -- Other small shapes are prepared for a value with an EMPTY part as for any.
 CREATE TABLE bundles AS
 SELECT i AS id, ST_MakeLine(ST_Point(1, 1 + i / 10.0), ST_Point(2, 2)) AS geom FROM generate_series(1, 20) i

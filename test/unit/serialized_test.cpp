@@ -137,6 +137,25 @@ TEST(Serialized, TellsARectangleFromOtherQuadrangles) {
   }
 }
 
+TEST(Serialized, FindsFlawsAndTheBoxOfTheVertices) {
+  const auto with_hole = [](uint32_t vertices, double x) {
+    Value value(kVersion2);
+    value.put(kPolygon, 2, 4, vertices, 0.0, 0.0, 4.0, 0.0, 0.0, 3.0, 0.0, 0.0);
+    return value.put(1.0, 1.0, x, 1.0).bytes;
+  };
+  EXPECT_FALSE(flaws_of(with_hole(2, 1)).degenerate_ring);
+  EXPECT_FALSE(flaws_of(with_hole(2, 1 + 1e-11)).degenerate_ring);
+  EXPECT_TRUE(flaws_of(with_hole(2, 1 + 1e-13)).degenerate_ring);
+  EXPECT_TRUE(flaws_of(with_hole(1, 2)).degenerate_ring);
+  EXPECT_FALSE(flaws_of(with_hole(2, 2)).nan);
+  EXPECT_TRUE(flaws_of(with_hole(2, NAN)).nan);
+  EXPECT_FALSE(flaws_of(with_hole(2, 2)).empty_part);
+  EXPECT_TRUE(flaws_of(Value(kVersion2).put(kPolygon, 0).bytes).empty_part);
+  const Box<2> box = box_of_vertices(with_hole(2, -7));
+  EXPECT_EQ(box.lo, (std::array{-7.0F, 0.0F}));
+  EXPECT_EQ(box.hi, (std::array{4.0F, 3.0F}));
+}
+
 PROPERTY(Serialized, AnyBytesGiveASoundBoxOrNone, 100, 20) {
   const Value value = draw_value<D>(random).first;
   for (int round = 0; round < 50; ++round) {

@@ -41,8 +41,13 @@ bool holds_nan(std::span<const std::byte> value);
 // The plane box of a whole geometry's vertices, whatever box is stored with it. It leaves out NaN.
 Box<2> box_of_vertices(std::span<const std::byte> value);
 
-// Whether a whole geometry is EMPTY, or has a part that is.
-bool has_empty_part(std::span<const std::byte> value);
+// What a whole geometry has that PostGIS or GEOS mishandles once it has prepared a value.
+struct Flaws {
+  bool empty_part;       // The value is EMPTY, or has a part that is.
+  bool degenerate_ring;  // Fewer than two vertices, or two in a row that differ by less than 1e-12.
+  bool nan;
+};
+Flaws flaws_of(std::span<const std::byte> value);
 
 // Whether a whole geometry is a polygon of four sides that are parallel to the axes.
 bool is_rectangle(std::span<const std::byte> value);
@@ -53,18 +58,18 @@ Key<D> classify(Box<D> box);
 
 // What PostGIS looks at in a geometry before it hands it to GEOS.
 struct Summary {
+  enum class Kind : uint8_t { kPoints, kPolygons, kCollection, kOther };
   int32_t srid;
-  Box<2> box;
-  bool is_points;
-  bool is_multipolygon;
-  bool is_collection;
+  Kind kind;
+  std::optional<Box<2>> box;  // Nothing for a value that is EMPTY or has no finite box.
 };
-// Nothing for a value that is EMPTY or has no finite box. It may be cut short as above.
+// Nothing for a version other than 2. The value may be cut short as above.
 std::optional<Summary> read_summary(std::span<const std::byte> value);
 
-// Writes a geometry that PostGIS takes for one like `model`, but whose coordinates lie beyond those
-// of any value with a finite box. Each `serial` gives another. Returns its size.
+// Writes a line that has this SRID and stored box, but whose coordinates lie beyond those
+// of any value with a finite box. Each `serial` gives another.
 inline constexpr size_t kDecoyBytes = 60;
-size_t write_decoy(const Summary& model, uint32_t serial, std::span<std::byte, kDecoyBytes> out);
+void write_decoy(int32_t srid, const Box<2>& box, uint32_t serial,
+                 std::span<std::byte, kDecoyBytes> out);
 
 }  // namespace rtreebulk

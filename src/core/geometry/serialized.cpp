@@ -144,12 +144,30 @@ Box<2> box_of_vertices(std::span<const std::byte> value) {
   return {{round_down(lo[0]), round_down(lo[1])}, {round_up(hi[0]), round_up(hi[1])}};
 }
 
-bool has_empty_part(std::span<const std::byte> value) {
+Flaws flaws_of(std::span<const std::byte> value) {
+  constexpr double kShortest = 1e-12;
+  Flaws flaws{};
   const std::optional<Header> header = header_of<2>(value);
-  return header &&
-         any_member(value, *header, [](const Member& member, size_t /*at*/, size_t /*end*/) {
-           return member.count == 0;
-         });
+  if (!header) return flaws;
+  const size_t point_bytes = header->coordinates * sizeof(double);
+  any_member(value, *header, [&](const Member& member, size_t start, size_t end) {
+    flaws.empty_part |= member.count == 0;
+    const size_t rings = member.type == kPolygon ? member.count : 0;
+    const size_t ring_sizes_at = start - (rings + rings % 2) * sizeof(uint32_t);
+    for (size_t i = 0; i < rings; ++i) {
+      flaws.degenerate_ring |= get<uint32_t>(value, ring_sizes_at + i * sizeof(uint32_t)) < 2;
+    }
+    for (size_t at = start; at < end; at += point_bytes) {
+      const auto to = get<std::array<double, 2>>(value, at);
+      flaws.nan |= std::isunordered(to[0], to[1]);
+      if (rings == 0 || at == start) continue;
+      const auto from = get<std::array<double, 2>>(value, at - point_bytes);
+      flaws.degenerate_ring |= from != to && std::abs(to[0] - from[0]) < kShortest &&
+                               std::abs(to[1] - from[1]) < kShortest;
+    }
+    return false;
+  });
+  return flaws;
 }
 
 bool is_rectangle(std::span<const std::byte> value) {
@@ -172,30 +190,31 @@ bool is_rectangle(std::span<const std::byte> value) {
 
 std::optional<Summary> read_summary(std::span<const std::byte> value) {
   const std::optional<Header> header = header_of<2>(value);
-  const std::optional<Key<2>> key = read_serialized<2>(value);
-  if (!header || !key || key->shelf != Shelf::kRegular ||
-      value.size() < header->shape_at + sizeof(Member)) {
-    return std::nullopt;
-  }
+  if (!header || value.size() < header->shape_at + sizeof(Member)) return std::nullopt;
   const uint32_t type = get<Member>(value, header->shape_at).type;
-  return Summary{srid_of(value), key->box, type == kPoint || type == kMultiPoint,
-                 type == kMultiPolygon, type == kCollection};
+  const std::optional<Key<2>> key = read_serialized<2>(value);
+  using Kind = Summary::Kind;
+  return Summary{srid_of(value),
+                 type == kPoint || type == kMultiPoint       ? Kind::kPoints
+                 : type == kPolygon || type == kMultiPolygon ? Kind::kPolygons
+                 : type == kCollection                       ? Kind::kCollection
+                                                             : Kind::kOther,
+                 key && key->shelf == Shelf::kRegular ? std::optional(key->box) : std::nullopt};
 }
 
-size_t write_decoy(const Summary& model, uint32_t serial, std::span<std::byte, kDecoyBytes> out) {
+void write_decoy(int32_t srid, const Box<2>& box, uint32_t serial,
+                 std::span<std::byte, kDecoyBytes> out) {
   size_t size = 0;
   const auto put = [&](const auto& part) {
     std::memcpy(&out[size], &part, sizeof part);
     size += sizeof part;
   };
-  for (const int shift : {16, 8, 0}) put(static_cast<uint8_t>(model.srid >> shift));
+  for (const int shift : {16, 8, 0}) put(static_cast<uint8_t>(srid >> shift));
   put(uint8_t{kVersion2 | kHasBox});
-  put(std::array{model.box.lo[0], model.box.hi[0], model.box.lo[1], model.box.hi[1]});
-  put(model.is_points ? Member{kPoint, 1} : Member{kLine, 2});
+  put(std::array{box.lo[0], box.hi[0], box.lo[1], box.hi[1]});
+  put(Member{kLine, 2});
   const double far = (2.0 + serial) * FLT_MAX;
-  put(std::array{far, far});
-  if (!model.is_points) put(std::array{2 * far, far});
-  return size;
+  put(std::array{far, far, 2 * far, far});
 }
 
 #define INSTANTIATE(D)                                    \

@@ -55,37 +55,46 @@ bool PredicateTest::holds(Datum first, Datum second) {
   if (!prepares_) return call(values);
   note(last_[0], values[0]);
   note(last_[1], values[1]);
-  if (must_stay_unprepared(values)) {
-    is_warm_ = {};
-    return call_without_cache(values);
-  }
-  warm_cache(values);
+  const int prepared = argument_to_prepare();
+  if (std::exchange(prepared_, prepared) != prepared || !last_[prepared].is_repeated)
+    is_warm_ = false;
+  if (must_stay_unprepared(values)) return call_without_cache(values);
+  if (!is_warm_ && !polygons_around_points()) warm_cache(values);
   return call(values);
 }
 
-bool PredicateTest::has_empty_part(int argument, Datum value) {
-  std::optional<bool>& known = last_[argument].has_empty_part;
-  if (!known) known = rtreebulk::has_empty_part(whole_bytes_of(value));
+bool PredicateTest::is(int argument, Summary::Kind kind) const {
+  const std::optional<Summary>& summary = last_[argument].summary;
+  return summary && summary->kind == kind;
+}
+
+const Flaws& PredicateTest::flaws(int argument, Datum value) {
+  std::optional<Flaws>& known = last_[argument].flaws;
+  if (!known) known = flaws_of(whole_bytes_of(value));
   return *known;
 }
 
-// Two kinds of pair crash a warm cache. PostGIS 3.3 loses count of a multipolygon's rings if a part
-// is EMPTY, when it places points. GEOS 3.14 reads the first vertex of an EMPTY part, when it is
+// The argument that is polygons, if the other is points. PostGIS places those without GEOS.
+std::optional<int> PredicateTest::polygons_around_points() const {
+  for (const int area : {0, 1}) {
+    if (is(area, Summary::Kind::kPolygons) && is(1 - area, Summary::Kind::kPoints)) return area;
+  }
+  return std::nullopt;
+}
+
+// Our order of pairs can warm a cache that GiST's leaves cold. PostGIS 3.3 then crashes on a flawed
+// polygon, or misplaces points in it. GEOS 3.14 reads the first vertex of an EMPTY part, when it is
 // asked whether a prepared rectangle contains it.
 bool PredicateTest::must_stay_unprepared(std::array<Datum, 2> values) {
-  for (const int area : {0, 1}) {
-    const std::optional<Summary>& polygons = last_[area].summary;
-    const std::optional<Summary>& points = last_[1 - area].summary;
-    if (polygons && polygons->is_multipolygon && points && points->is_points &&
-        has_empty_part(area, values[area])) {
-      return true;
-    }
+  if (const std::optional<int> area = polygons_around_points()) {
+    const Flaws& found = flaws(*area, values[*area]);
+    return found.empty_part || found.degenerate_ring;
   }
   constexpr size_t kLargestRectangle = 216;  // In bytes, with Z and M.
   const int container = can_prepare(0) ? 0 : 1;
   return is_contains_or_within_ && last_[container].size <= kLargestRectangle &&
          is_rectangle(whole_bytes_of(values[container])) &&
-         has_empty_part(1 - container, values[1 - container]);
+         flaws(1 - container, values[1 - container]).empty_part;
 }
 
 bool PredicateTest::call_without_cache(std::array<Datum, 2> values) const {
@@ -128,32 +137,30 @@ int PredicateTest::argument_to_prepare() const {
   if (relation_ != BoxRelation::kOverlaps) return can_prepare(0) ? 0 : 1;
   const auto rank = [&](int i) {
     const Argument& argument = last_[i];
-    return std::tuple(argument.summary && !argument.summary->is_collection,
+    return std::tuple(argument.summary && !is(i, Summary::Kind::kCollection),
                       argument.is_repeated && i == prepared_, argument.is_repeated, argument.size);
   };
   return rank(0) >= rank(1) ? 0 : 1;
 }
 
+// GEOS treats a prepared collection as if nothing were prepared, and before 3.13 refuses to relate
+// one to something that is far away, as the decoy is. It refuses a NaN only in a prepared value.
 void PredicateTest::warm_cache(std::array<Datum, 2> values) {
-  const int prepared = argument_to_prepare();
-  if (std::exchange(prepared_, prepared) != prepared || !last_[prepared].is_repeated) is_warm_ = {};
-
-  const std::optional<Summary>& steady = last_[prepared].summary;
-  const std::optional<Summary>& other = last_[1 - prepared].summary;
-  // GEOS treats a prepared collection as if nothing were prepared. Before 3.13 it also refuses to
-  // relate a collection to something that is far away, as the decoy is.
-  if (!can_prepare(prepared) || !steady || steady->is_collection) return;
-  if (!other || is_warm_[other->is_points ? 1 : 0] ||
-      !reaches_cache(relation_, (prepared == 0 ? steady : other)->box,
-                     (prepared == 0 ? other : steady)->box)) {
+  const std::optional<Summary>& first = last_[0].summary;
+  const std::optional<Summary>& second = last_[1].summary;
+  if (!first || !first->box || !second || !second->box || !can_prepare(prepared_) ||
+      !reaches_cache(relation_, *first->box, *second->box) ||
+      is(prepared_, Summary::Kind::kCollection) || flaws(prepared_, values[prepared_]).nan) {
     return;
   }
   alignas(double) std::array<std::byte, VARHDRSZ + kDecoyBytes> decoy;
-  SET_VARSIZE(decoy.data(),
-              VARHDRSZ + write_decoy(*other, ++decoys_, std::span(decoy).subspan<VARHDRSZ>()));
-  values[1 - prepared] = PointerGetDatum(decoy.data());
+  SET_VARSIZE(decoy.data(), decoy.size());
+  write_decoy(prepared_ == 0 ? second->srid : first->srid,
+              prepared_ == 0 ? *second->box : *first->box, ++decoys_,
+              std::span(decoy).subspan<VARHDRSZ>());
+  values[1 - prepared_] = PointerGetDatum(decoy.data());
   call(values);
-  is_warm_[other->is_points ? 1 : 0] = true;
+  is_warm_ = true;
 }
 
 }  // namespace rtreebulk::pg

@@ -40,13 +40,15 @@ class PredicateTest {
     std::optional<Summary> summary;
     size_t size;
     bool is_repeated;
-    std::optional<bool> has_empty_part;  // Found out when it is first needed.
+    std::optional<Flaws> flaws;  // Found out when they are first needed.
   };
 
   void note(Argument& argument, Datum value) const;
   [[nodiscard]] bool can_prepare(int argument) const;
   [[nodiscard]] int argument_to_prepare() const;
-  [[nodiscard]] bool has_empty_part(int argument, Datum value);
+  [[nodiscard]] bool is(int argument, Summary::Kind kind) const;
+  [[nodiscard]] const Flaws& flaws(int argument, Datum value);
+  [[nodiscard]] std::optional<int> polygons_around_points() const;
   [[nodiscard]] bool must_stay_unprepared(std::array<Datum, 2> values);
   [[nodiscard]] bool call_without_cache(std::array<Datum, 2> values) const;
   void warm_cache(std::array<Datum, 2> values);
@@ -59,8 +61,7 @@ class PredicateTest {
   bool is_contains_or_within_;
   std::array<Argument, 2> last_{};
   int prepared_ = 0;
-  // PostGIS has one cache for points against polygons, and one for everything else.
-  std::array<bool, 2> is_warm_{};
+  bool is_warm_ = false;
   uint32_t decoys_ = 0;
 };
 
