@@ -1,0 +1,1 @@
+"""Random SQL, compared with databases that lack the extension; see docs/random-sql.md."""

@@ -1,0 +1,239 @@
+"""Decides whether what the extension did with a case is right.
+
+The reference is a database without the extension and without spatial indexes. A difference from it
+is excused only if a database without the extension shows it too, and every excuse is counted.
+"""
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from enum import Enum
+from pathlib import Path
+
+from . import shapes
+from .case import Case, PairQuestion, Step, Use
+from .twin import CRASH, TIMEOUT, Failure, Outcome, Row, Twin, without_numbers
+from .world import World
+
+
+class Verdict(Enum):
+    SAME = 'the same as without an index'
+    SAME_AS_GIST = 'the same as on GiST, where a plain scan is too slow'
+    SAME_ERROR = 'the same error as without the extension'
+    NOTHING_LEAKED = 'the same wherever hidden rows lie'
+    PAIRS_RIGHT = "each pair has one of PostGIS's answers, though not the plain scan's"
+    PLANNED = 'planned'
+    NOT_RUN = 'not planned, as it calls a function of ours'
+    TOO_SLOW = 'too slow to compare, without the extension too'
+    SHARED = 'excused: another plan without the extension does the same'
+    IN_DOUBT = 'excused: PostGIS disagrees with itself, and only about odd rows'
+    LEAKS_ON_GIST = 'excused: GiST tells of the hidden rows too'
+    CRASH = 'crash'
+    HANG = 'hang'
+    WARNING = 'warning from the server'
+    ERROR = 'error that the reference does not raise'
+    WRONG = 'wrong answer'
+    LEAK = 'leak of hidden rows'
+    NOT_TURNED_OFF = 'node of ours though rtreebulk.enable_planner is off'
+    BAD_SQL = 'SQL that the generator should not have drawn'
+
+
+COMPARED = {Verdict.SAME, Verdict.SAME_AS_GIST, Verdict.NOTHING_LEAKED, Verdict.PAIRS_RIGHT}
+EXCUSED = {Verdict.SHARED, Verdict.IN_DOUBT, Verdict.LEAKS_ON_GIST}
+FAULTS = {Verdict.CRASH, Verdict.HANG, Verdict.WARNING, Verdict.ERROR, Verdict.WRONG, Verdict.LEAK,
+          Verdict.NOT_TURNED_OFF, Verdict.BAD_SQL}
+
+# Seconds for a statement: on the reference before GiST takes over, as a rule, and at the most.
+BRIEF, USUAL, PATIENT = 0.1, 1.0, 20.0
+NO_PRIVILEGE, NOT_SUPPORTED = '42501', '0A000'
+# These lines of EXPLAIN tell of memory and of the table's pages, which no index decides.
+NOISE = re.compile(r'kB|Heap Blocks|Heap Fetches')
+
+
+@dataclass(frozen=True)
+class Ruling:
+    verdict: Verdict
+    ours: Outcome
+    theirs: Outcome
+
+
+class Referee:
+    def __init__(self, socket: str, patience: float) -> None:
+        self.twins = [Twin(socket, index) for index in ('rtreebulk', 'none', 'gist')]
+        self.ours, self.plain, self.gist = self.twins
+        self.patience = patience
+        self.world = World('')
+        for (sql,) in self.plain.session.run(Path(__file__).with_name('doubt.sql').read_text()):
+            self.plain.session.run(str(sql))
+
+    def _play(self, twin: Twin, case: Case, set_up: list[str], seconds: float,
+              execute: bool = True) -> Outcome:
+        outcome = twin.play(self.world, case, set_up, seconds * self.patience,
+                            explain=twin is self.ours, execute=execute)
+        if outcome.ended_with(CRASH):  # The server has ended all other sessions too.
+            for each in self.twins:
+                each.forget()
+        return outcome
+
+    def judge(self, case: Case, execute: bool) -> Ruling:
+        if case.moved_steps and execute:
+            return self._judge_hidden_rows(case)
+        ours = self._play(self.ours, case, case.tuning, USUAL if execute else PATIENT, execute)
+        if ours.ended_with(TIMEOUT) and execute:
+            # Settings can make any plan slow. It is no hang unless GiST is quick with the same.
+            theirs = self._play(self.gist, case, case.tuning, USUAL / 3)
+            if theirs.ended_with(TIMEOUT):
+                return Ruling(Verdict.TOO_SLOW, ours, theirs)
+            ours = self._play(self.ours, case, case.tuning, 3 * PATIENT)
+        if fault := self._fault_on_its_own(case, ours):
+            return Ruling(fault, ours, Outcome())
+        if not execute:
+            return self._judge_plan(case, ours)
+        verdict, theirs = self._compare(case, ours, [])
+        if verdict in (Verdict.WRONG, Verdict.ERROR):
+            verdict = self._look_closer(case, ours, theirs) or verdict
+        return Ruling(verdict, ours, theirs)
+
+    @staticmethod
+    def _fault_on_its_own(case: Case, ours: Outcome) -> Verdict | None:
+        if ours.ended_with(CRASH):
+            return Verdict.CRASH
+        if ours.ended_with(TIMEOUT):
+            return Verdict.HANG
+        if ours.warnings:
+            return Verdict.WARNING
+        if '"Rtree' in ours.plan and 'SET LOCAL rtreebulk.enable_planner = off' in case.tuning:
+            return Verdict.NOT_TURNED_OFF
+        return None
+
+    @staticmethod
+    def _on_same_error(failure: Failure) -> Verdict:
+        is_bad = failure.code.startswith('42') and failure.code != NO_PRIVILEGE
+        return Verdict.BAD_SQL if is_bad else Verdict.SAME_ERROR
+
+    def _judge_plan(self, case: Case, ours: Outcome) -> Ruling:
+        if not ours.failure:
+            return Ruling(Verdict.PLANNED, ours, Outcome())
+        for twin in (self.plain, self.gist):
+            theirs = self._play(twin, case, case.tuning, PATIENT, execute=False)
+            if ours.agrees_with(theirs):
+                return Ruling(self._on_same_error(ours.failure), ours, theirs)
+        return Ruling(Verdict.ERROR, ours, theirs)
+
+    def _compare(self, case: Case, ours: Outcome, set_up: list[str]) -> tuple[Verdict, Outcome]:
+        """GiST can only confirm an answer. A difference is always put to the plain scan."""
+        theirs = None
+        if not self.world.is_large or case.moved_steps:
+            theirs = self._play(self.plain, case, set_up, BRIEF)
+        if theirs is None or theirs.ended_with(TIMEOUT):
+            theirs = self._play(self.gist, case, set_up, 3 * USUAL)
+            if not ours.failure and ours.agrees_with(theirs):
+                return Verdict.SAME_AS_GIST, theirs
+            on_gist, theirs = theirs, self._play(self.plain, case, set_up, PATIENT)
+            if theirs.ended_with(TIMEOUT):
+                theirs = on_gist
+        if theirs.ended_with(TIMEOUT) and not ours.failure:
+            return Verdict.TOO_SLOW, theirs
+        if ours.agrees_with(theirs):
+            return self._on_same_error(ours.failure) if ours.failure else Verdict.SAME, theirs
+        return Verdict.ERROR if ours.failure else Verdict.WRONG, theirs
+
+    def _look_closer(self, case: Case, ours: Outcome, theirs: Outcome) -> Verdict | None:
+        if case.pairs and self._has_right_pairs(case, case.pairs, ours, theirs):
+            return Verdict.PAIRS_RIGHT
+        if not case.pairs and self._is_in_doubt(case):
+            return Verdict.IN_DOUBT
+        others: list[tuple[Twin, list[str]]] = [
+            (self.gist, case.tuning), (self.gist, []), (self.plain, case.tuning),
+            (self.gist, [*case.tuning, 'SET LOCAL enable_seqscan = off'])]
+        for twin, set_up in others:
+            if ours.agrees_with(self._play(twin, case, set_up, PATIENT / 4)):
+                return Verdict.SHARED
+        return None
+
+    def _is_in_doubt(self, case: Case) -> bool:
+        """Whether the statement meets a pair that is in doubt, and is right without odd rows."""
+        kinds = [f"'{kind}'" for kind in self.world.oddities if kind in shapes.DISPUTED]
+        if not kinds:
+            return False
+        watched = self._play(self.plain, case, ['SET LOCAL search_path = doubt, w, public'],
+                             3 * PATIENT)
+        if not watched.ended_with('DOUBT'):
+            return False
+        without = [f"DELETE FROM {table.name} WHERE odd IN ({', '.join(kinds)})"
+                   for table in [*self.world.indexed, self.world.tiny]]
+        # A cursor WITH HOLD would commit the deletions.
+        steps = [replace(step, sql=step.sql.replace('COMMIT; BEGIN; ', '')) for step in case.steps]
+        tidy = replace(case, steps=steps, writes=True)
+        ours = self._play(self.ours, tidy, case.tuning + without, 3 * PATIENT)
+        return self._compare(tidy, ours, without)[0] in (Verdict.SAME, Verdict.SAME_AS_GIST,
+                                                         Verdict.SAME_ERROR)
+
+    def _has_right_pairs(self, case: Case, asked: PairQuestion, ours: Outcome,
+                         theirs: Outcome) -> bool:
+        """Where our node decides, each pair must have the answer of a warm cache.
+
+        That is the one with the constant prepared in a scan, and with either value in a join.
+        Where the server calls PostGIS itself, the answer of a cold cache is right too.
+        """
+        decides = (asked.is_on_single_tables and re.search('"Rtree(Exact|Join)"', ours.plan) and
+                   'SET LOCAL rtreebulk.enable_exact = off' not in case.tuning)
+        states = [0, 1, 2] if not decides else \
+            [asked.constant_side] if asked.constant_side else [1, 2]
+        found: Counter[Row] = Counter() if ours.failure else ours.results[0]
+        if ours.failure or theirs.failure:
+            which = f'a.g && ST_Expand(b.g, {asked.distance or 0})'
+        else:
+            differing = (found - theirs.results[0]) + (theirs.results[0] - found)
+            which = f"(a.id, b.id) IN (VALUES {', '.join(f'({a}, {b})' for a, b in differing)})"
+        more = f', {asked.distance}' if asked.distance else ''
+        sql = (f"SELECT a.id, b.id, answers[1], answers[2], answers[3] FROM ({asked.first}) a, "
+               f"({asked.second}) b, LATERAL (SELECT doubt.answers('{asked.predicate}', a.g, b.g, "
+               f"'{more}') AS answers WHERE {which} OFFSET 0) z WHERE {which}")
+        told = self._play(self.plain, Case('pairs', [], [Step(sql, Use.COMPARE)]), [], 6 * PATIENT)
+        if told.failure:
+            raise RuntimeError(f'cannot ask PostGIS about pairs: {told.failure.message}')
+        allowed = {row[:2]: {without_numbers(str(row[2 + state])) for state in states}
+                   for row in told.results[0]}
+        if ours.failure:
+            message = without_numbers(ours.failure.message)
+            return any(message in answers for answers in allowed.values())
+        if max(found.values(), default=1) > 1 or (theirs.failure and found.keys() - allowed.keys()):
+            return False
+        # Where PostGIS refuses a pair, it has no answer that ours could differ from.
+        return (bool(allowed) and
+                all(answers != {'false' if pair in found else 'true'}
+                    for pair, answers in allowed.items()))
+
+    def _observe(self, twin: Twin, case: Case, set_up: list[str]) -> list[Outcome]:
+        outcomes = [self._play(twin, replace(case, steps=steps), set_up, PATIENT)
+                    for steps in (case.steps, case.moved_steps)]
+        for outcome in outcomes:
+            outcome.results = [Counter({row: count for row, count in rows.items()
+                                        if not NOISE.search(str(row[0]))})
+                               for rows in outcome.results]
+        return outcomes
+
+    def _judge_hidden_rows(self, case: Case) -> Ruling:
+        # A first run can mark dead entries of the other tables, which later runs do not count.
+        for _ in range(2):
+            before, after = self._observe(self.ours, case, case.tuning)
+            for outcome in (before, after):
+                if fault := self._fault_on_its_own(case, outcome):
+                    return Ruling(fault, outcome, Outcome())
+            if before.agrees_with(after):
+                break
+        else:
+            for set_up in (case.tuning, [*case.tuning, 'SET LOCAL enable_seqscan = off']):
+                self._observe(self.gist, case, set_up)
+                first, second = self._observe(self.gist, case, set_up)
+                if not first.agrees_with(second):
+                    return Ruling(Verdict.LEAKS_ON_GIST, before, after)
+            return Ruling(Verdict.LEAK, before, after)
+        if not before.failure:
+            return Ruling(Verdict.NOTHING_LEAKED, before, after)
+        if not case.planned and before.failure.code in (NO_PRIVILEGE, NOT_SUPPORTED):
+            return Ruling(Verdict.NOTHING_LEAKED, before, after)  # Our function refuses the role.
+        theirs = self._play(self.gist, case, case.tuning, PATIENT)
+        if theirs.failure and theirs.failure.kind == before.failure.kind:
+            return Ruling(self._on_same_error(before.failure), before, theirs)
+        return Ruling(Verdict.ERROR, before, theirs)
