@@ -12,8 +12,8 @@ from .referee import COMPARED, FAULTS, Verdict
 from .run import Counts, Options, Run
 
 # From so many cases on, a run must have met each node and each feature, and then each pair.
-CASES_FOR_SINGLES = 1500
-CASES_FOR_PAIRS = 50000
+CASES_FOR_SINGLES = 1000
+CASES_FOR_PAIRS = 100000
 
 
 def parse() -> tuple[Options, list[str]]:
@@ -29,7 +29,7 @@ def parse() -> tuple[Options, list[str]]:
     parser.add_argument('--shrink', type=float, default=20)
     parser.add_argument('--stop-after', type=int, default=10)
     parser.add_argument('--patience', type=float, default=1)
-    parser.add_argument('--out', type=Path, default=Path('build/fuzz'))
+    parser.add_argument('--out', type=Path, required=True)
     given = parser.parse_args()
     forms = given.forms.split(',')
     if not set(forms) <= set(FORMS):

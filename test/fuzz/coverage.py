@@ -47,8 +47,17 @@ IN_CASE = {name: re.compile(pattern) for name, pattern in {
 FEATURES = [*IN_STATEMENT, *IN_CASE, 'second writer', 'row security', 'partitions', 'inheritance',
             'odd shapes', 'large tables', 'geography', 'in a subplan', 'below a Gather']
 
-# These pairs cannot occur, or only where the generator happens to put the feature elsewhere.
-NOT_EXPECTED: dict[str, list[str]] = {
+# The node cannot serve such a statement, or the generator draws too few that it can serve.
+NOT_EXPECTED = {
+    'order': ['recursive CTE', 'MERGE'],
+    'only': ['recursive CTE', 'MERGE', 'DELETE', 'row lock', 'second writer'],
+    'exact': ['in a subplan'],
+    'count': ['recursive CTE', 'MERGE', 'DELETE', 'INSERT', 'row lock', 'second writer', 'view',
+              'CURRENT OF', 'trigger', 'grouping sets', 'row security', 'inheritance'],
+    'join2': ['recursive CTE', 'CURRENT OF'],
+    'join1': ['CURRENT OF'],
+    'window': ['recursive CTE', 'MERGE', 'DELETE'],
+    'near': ['recursive CTE', 'MERGE', 'DELETE'],
 }
 
 Pairs = Counter[tuple[str, str]]
@@ -74,8 +83,9 @@ def _walk(plan: dict[str, Any], our_indexes: set[str],
     if plan.get('Parent Relationship') == 'SubPlan':
         above |= {'in a subplan'}
     if node := _node(plan, our_indexes):
-        own = ' '.join(str(value) for key, value in plan.items() if 'Cond' in key or 'By' in key
-                       or 'Filter' in key)
+        searching = plan['Plans'][0] if node == 'count' else plan
+        own = ' '.join(str(value) for key, value in searching.items()
+                       if re.search('Cond|Order By|Filter', key))
         yield node, above | ({'geography'} if 'gg' in own else set())
     if plan['Node Type'].startswith('Gather'):
         above |= {'below a Gather'}

@@ -45,7 +45,8 @@ def _only_in(one: Outcome, other: Outcome) -> str:
 
 def summary(ruling: Ruling) -> str:
     return (f'-- only ours: {_only_in(ruling.ours, ruling.theirs)}\n'
-            f'-- only the reference: {_only_in(ruling.theirs, ruling.ours)}\n')
+            f'-- only the reference: {_only_in(ruling.theirs, ruling.ours)}\n' +
+            (f'-- {ruling.detail}\n' if ruling.detail else ''))
 
 
 def _transaction(case: Case, steps: list[Step]) -> str:

@@ -105,6 +105,8 @@ def from_index(m: Maker) -> str:
     a, held = scanned.alias, table.held or ['id']
 
     def by_box() -> str:
+        if d.chance(0.1):
+            return f'{a}.gg && ST_Expand(ST_Point(9, 9, 4326), {d.between(1, 20)})::geography'
         operator = d.weighted((8, '&&'), (1, '@'), (1, '~'), (1, '&<'), (1, '&&&'))
         return f"{place(m, scanned)} {operator} {m.constant('geometry', lambda: window(m))}"
 

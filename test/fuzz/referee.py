@@ -54,6 +54,7 @@ class Ruling:
     verdict: Verdict
     ours: Outcome
     theirs: Outcome
+    detail: str = ''
 
 
 class Referee:
@@ -89,9 +90,16 @@ class Referee:
         if not execute:
             return self._judge_plan(case, ours)
         verdict, theirs = self._compare(case, ours, [])
-        if verdict in (Verdict.WRONG, Verdict.ERROR):
-            verdict = self._look_closer(case, ours, theirs) or verdict
-        return Ruling(verdict, ours, theirs)
+        if verdict not in (Verdict.WRONG, Verdict.ERROR):
+            return Ruling(verdict, ours, theirs)
+        objection = self._check_pairs(case, case.pairs, ours, theirs) if case.pairs else ''
+        if case.pairs and not objection:
+            verdict = Verdict.PAIRS_RIGHT
+        elif not case.pairs and self._is_in_doubt(case):
+            verdict = Verdict.IN_DOUBT
+        elif self._is_shared(case, ours):
+            verdict = Verdict.SHARED
+        return Ruling(verdict, ours, theirs, objection)
 
     @staticmethod
     def _fault_on_its_own(case: Case, ours: Outcome) -> Verdict | None:
@@ -137,18 +145,13 @@ class Referee:
             return self._on_same_error(ours.failure) if ours.failure else Verdict.SAME, theirs
         return Verdict.ERROR if ours.failure else Verdict.WRONG, theirs
 
-    def _look_closer(self, case: Case, ours: Outcome, theirs: Outcome) -> Verdict | None:
-        if case.pairs and self._has_right_pairs(case, case.pairs, ours, theirs):
-            return Verdict.PAIRS_RIGHT
-        if not case.pairs and self._is_in_doubt(case):
-            return Verdict.IN_DOUBT
+    def _is_shared(self, case: Case, ours: Outcome) -> bool:
+        """Whether some plan without the extension gives the very rows or error that we give."""
         others: list[tuple[Twin, list[str]]] = [
             (self.gist, case.tuning), (self.gist, []), (self.plain, case.tuning),
             (self.gist, [*case.tuning, 'SET LOCAL enable_seqscan = off'])]
-        for twin, set_up in others:
-            if ours.agrees_with(self._play(twin, case, set_up, PATIENT / 4)):
-                return Verdict.SHARED
-        return None
+        return any(ours.agrees_with(self._play(twin, case, set_up, PATIENT / 4))
+                   for twin, set_up in others)
 
     def _is_in_doubt(self, case: Case) -> bool:
         """Whether the statement meets a pair that is in doubt, and is right without odd rows."""
@@ -168,12 +171,12 @@ class Referee:
         return self._compare(tidy, ours, without)[0] in (Verdict.SAME, Verdict.SAME_AS_GIST,
                                                          Verdict.SAME_ERROR)
 
-    def _has_right_pairs(self, case: Case, asked: PairQuestion, ours: Outcome,
-                         theirs: Outcome) -> bool:
+    def _check_pairs(self, case: Case, asked: PairQuestion, ours: Outcome, theirs: Outcome) -> str:
         """Where our node decides, each pair must have the answer of a warm cache.
 
         That is the one with the constant prepared in a scan, and with either value in a join.
         Where the server calls PostGIS itself, the answer of a cold cache is right too.
+        Returns what is wrong, if anything is.
         """
         decides = (asked.is_on_single_tables and re.search('"Rtree(Exact|Join)"', ours.plan) and
                    'SET LOCAL rtreebulk.enable_exact = off' not in case.tuning)
@@ -196,13 +199,16 @@ class Referee:
                    for row in told.results[0]}
         if ours.failure:
             message = without_numbers(ours.failure.message)
-            return any(message in answers for answers in allowed.values())
-        if max(found.values(), default=1) > 1 or (theirs.failure and found.keys() - allowed.keys()):
-            return False
+            is_raised = any(message in answers for answers in allowed.values())
+            return '' if is_raised else 'PostGIS raises this error for no pair'
+        if max(found.values(), default=1) > 1:
+            return 'a pair comes twice'
+        if strays := (found.keys() if theirs.failure else differing.keys()) - allowed.keys():
+            return f'the boxes of these pairs do not meet: {sorted(map(str, strays))[:5]}'
         # Where PostGIS refuses a pair, it has no answer that ours could differ from.
-        return (bool(allowed) and
-                all(answers != {'false' if pair in found else 'true'}
-                    for pair, answers in allowed.items()))
+        wrong = [row for row in told.results[0]
+                 if allowed[row[:2]] == {'false' if row[:2] in found else 'true'}]
+        return f'ids, and the answers cold, warm on a, warm on b: {wrong[:5]}' if wrong else ''
 
     def _observe(self, twin: Twin, case: Case, set_up: list[str]) -> list[Outcome]:
         outcomes = [self._play(twin, replace(case, steps=steps), set_up, PATIENT)

@@ -32,6 +32,7 @@ def without_numbers(message: str) -> str:
 class Failure:
     code: str  # The SQLSTATE, or CRASH.
     message: str
+    file: str  # The source file that has raised it.
 
     @property
     def kind(self) -> str:
@@ -148,7 +149,8 @@ class Twin:
             self.session.run('COMMIT' if is_harmless else 'ROLLBACK')
         except psycopg2.Error as error:
             code = CRASH if connection.closed else str(error.pgcode)
-            outcome.failure = Failure(code, str(error).strip().split('\n')[0])
+            outcome.failure = Failure(code, str(error).strip().split('\n')[0],
+                                      error.diag.source_file or '')
         if not connection.closed:
             if outcome.failure:
                 self.session.run('ROLLBACK')

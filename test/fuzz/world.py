@@ -43,6 +43,8 @@ POLICIES = ['k <> 3', 'same(id) % 4 > 0', 'k IN (SELECT k FROM tiny)',
 class World:
     """Four tables of some hundred rows, `big` of some thousand, and `tiny` of six.
 
+    In a large world, most of them have nine times as many.
+
     A fault often needs several rare things at once. So each world has a focus, of which its cases
     have far more than others do, and only one or two kinds of odd shapes, if any.
     """
@@ -63,7 +65,7 @@ class World:
         self.script: Script = [*PRELUDE, *self.tiny.script(rnd, False)]
         for each in self.indexed:
             name = each.name
-            self.script += each.script(rnd, self.is_large)
+            self.script += each.script(rnd, self.is_large and rnd.random() < 0.6)
             self.script += [
                 f'CREATE VIEW some_{name} WITH (security_barrier = {rnd.random() < 0.6}) AS '
                 f'SELECT * FROM {name} WHERE id % 9 > 0',
