@@ -6,10 +6,11 @@ server_version() {
   "$PG_CONFIG" --version | sed -E 's/^PostgreSQL ([0-9.]+).*/\1/'
 }
 
-# Unpacks the source into the current folder. It uses package lists of its own, so the machine needs
-# no deb-src line.
+# Unpacks the source into the current folder: that of the very version if Debian still offers it, or
+# else of the newest with the same major version. It uses package lists of its own, so the machine
+# needs no deb-src line.
 fetch_server_source() {
-  local version package release
+  local version package releases release
   local options=(-q -o "Dir::Etc::SourceList=$PWD/sources.list" -o Dir::Etc::SourceParts=-
     -o "Dir::State::Lists=$PWD/lists" -o "Dir::Cache=$PWD/lists")
   version=$(server_version)
@@ -20,10 +21,13 @@ fetch_server_source() {
     sed -nE 's/^Debian(-Security)? deb-src/deb-src/p' | sort -u >sources.list
   [[ -s sources.list ]] || die "apt has no package lists; run apt-get update"
   apt-get "${options[@]}" update >&2 || die "cannot fetch the lists of source packages"
-  release=$(apt-cache "${options[@]}" showsrc "$package" |
-    awk -v start="$version-" '$1 == "Version:" && index($2, start) == 1 { found = $2 }
-                              END { print found }')
-  [[ -n $release ]] || die "Debian offers no source of PostgreSQL $version; upgrade the server"
-  apt-get "${options[@]}" source --download-only "$package=$release" >&2 &&
-    tar -xf postgresql-*.orig.tar.bz2 --strip-components=1 --no-same-owner
+  releases=$(apt-cache "${options[@]}" showsrc "$package" | sed -n 's/^Version: //p' | sort -ruV)
+  for release in $(grep -F "$version-" <<<"$releases") $(grep -vF "$version-" <<<"$releases"); do
+    if apt-get "${options[@]}" source --download-only "$package=$release" >&2; then
+      say "this is the source of $package $release"
+      tar -xf "${package}_${release%-*}.orig.tar.bz2" --strip-components=1 --no-same-owner
+      return
+    fi
+  done
+  die "cannot fetch a source package of $package"
 }

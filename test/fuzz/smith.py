@@ -17,7 +17,7 @@ from .findings import write_case, write_world
 from .maker import Maker
 from .queries import plain_select
 from .referee import Ruling, Verdict
-from .twin import CRASH, Outcome, Twin
+from .twin import CRASH, TIMEOUT, Outcome, Twin
 from .world import READER, World
 
 STATEMENTS_PER_WORLD = 500
@@ -31,8 +31,8 @@ def make_world(seed: str) -> World:
     world = World(seed)
     for number in range(VIEWS):
         query = plain_select(Maker(Draw(f'{seed}/view/{number}'), world))
-        world.script += [f'CREATE VIEW drawn_{number} AS {query}',
-                         f'GRANT SELECT ON drawn_{number} TO {READER}']
+        world.script.append(f'CREATE VIEW drawn_{number} AS {query}')
+    world.script.append(f'GRANT ALL ON ALL TABLES IN SCHEMA w TO {READER}')
     return world
 
 
@@ -64,8 +64,10 @@ class Smith:
         failure = ours.failure
         if not failure:
             return 'ran', ours
+        if failure.code == TIMEOUT:
+            return 'stopped at the time limit', ours
         if failure.code != CRASH and not failure.code.startswith('XX'):
-            return 'ended with an ordinary error, or at the time limit', ours
+            return f'ended with an ordinary error of class {failure.code[:2]}', ours
         if failure.file.startswith(POSTGIS_FILES):
             return 'ended with an error of PostGIS', ours
         for twin in self.others:
