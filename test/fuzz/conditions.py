@@ -53,7 +53,7 @@ def distance(m: Maker, sources: Sources) -> str:
 def predicate(m: Maker, first: str, second: str, radius: Callable[[], str]) -> str:
     if m.draw.chance(0.5):
         first, second = second, first
-    name = m.draw.weighted(*PREDICATES)
+    name = m.world.safe(m.draw.weighted(*PREDICATES))
     if not name.startswith('ST_'):
         return f'{first} {name} {second}'
     if name.endswith(('DWithin', 'FullyWithin')):

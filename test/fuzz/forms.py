@@ -15,6 +15,11 @@ from .tables import Table
 from .tuning import tuning
 from .world import READER, World
 
+KERNEL_PREDICATES = [
+    (6, 'ST_Intersects'), (2, 'ST_CoveredBy'), (2, 'ST_Covers'), (2, 'ST_Within'),
+    (2, 'ST_Contains'), (2, 'ST_DWithin'), (1, 'ST_ContainsProperly'), (1, 'ST_Touches'),
+    (.5, 'ST_Crosses'), (.5, 'ST_Overlaps')]
+
 
 def _write(m: Maker, case: Case, table: Table | None = None) -> None:
     sql = write(m, table)
@@ -164,10 +169,8 @@ def _second_writer(m: Maker, case: Case) -> None:
 def _pairs(m: Maker, case: Case) -> None:
     """One predicate and nothing else, so that each pair's answer can be checked on its own."""
     d, world = m.draw, m.world
-    name = d.weighted((6, 'Intersects'), (2, 'CoveredBy'), (2, 'Covers'), (2, 'Within'),
-                      (2, 'Contains'), (2, 'DWithin'), (1, 'ContainsProperly'), (1, 'Touches'),
-                      (.5, 'Crosses'), (.5, 'Overlaps'))
-    distance = d.pick(['1', '0.5', '0']) if name == 'DWithin' else ''
+    name = world.safe(d.weighted(*KERNEL_PREDICATES))
+    distance = d.pick(['1', '0.5', '0']) if name == 'ST_DWithin' else ''
     form, is_swapped = d.weighted((5, 'scan'), (4, 'join'), (1, 'lateral')), d.chance(0.5)
     tables = [d.pick(world.indexed if form == 'scan' else world.tables)]
     if form == 'scan':
@@ -182,13 +185,13 @@ def _pairs(m: Maker, case: Case) -> None:
         tables.append(d.pick(world.tables))
         other = f'SELECT id, g FROM {tables[1].name}'
     sides = [f'SELECT id, g FROM {tables[0].name}', other][::-1 if is_swapped else 1]
-    test = f"ST_{name}(a.g, b.g{f', {distance}' if distance else ''})"
+    test = f"{name}(a.g, b.g{f', {distance}' if distance else ''})"
     sql = f'SELECT a.id, b.id FROM ({sides[0]}) a, ' + (
         f'LATERAL (SELECT id FROM ({sides[1]}) b WHERE {test} OFFSET 0) b' if form == 'lateral'
         else f'({sides[1]}) b WHERE {test}')
     case.add(case.plan(sql))
     case.pairs = PairQuestion(
-        f'ST_{name}', sides[0], sides[1], distance,
+        name, sides[0], sides[1], distance,
         (1 if is_swapped else 2) if form == 'scan' else None,
         form != 'lateral' and all(table.is_single for table in tables))
 
@@ -208,12 +211,11 @@ def _our_functions(m: Maker, case: Case) -> None:
         theirs = (f'SELECT w.n, a.id FROM unnest({windows}) WITH ORDINALITY w(g, n) '
                   f'JOIN {a} a ON a.g && w.g')
     else:
-        name = d.pick(['intersects', 'dwithin', 'contains', 'within', 'covers', 'coveredby',
-                       'touches', 'crosses', 'overlaps'])
-        distance = ', 0.73' * (name == 'dwithin')
+        name = m.world.safe(d.weighted(*KERNEL_PREDICATES)).replace('Properly', '')
+        distance = ', 0.73' * (name == 'ST_DWithin')
         ours = (f"SELECT a.id, b.id FROM rtree_join('{a}_index0', '{b}_index0', '{name}'{distance})"
                 f' JOIN {a} a ON a.ctid = tid_a JOIN {b} b ON b.ctid = tid_b')
-        theirs = f'SELECT a.id, b.id FROM {a} a JOIN {b} b ON ST_{name}(a.g, b.g{distance})'
+        theirs = f'SELECT a.id, b.id FROM {a} a JOIN {b} b ON {name}(a.g, b.g{distance})'
     case.steps.append(Step(ours, without_extension=theirs))
 
 

@@ -1,4 +1,5 @@
 """A world is the set of tables, views and policies on which some hundred cases run."""
+import re
 from random import Random
 
 from . import shapes
@@ -78,6 +79,13 @@ class World:
                 f'ALTER TABLE {each.name} ENABLE ROW LEVEL SECURITY',
                 f'CREATE POLICY p ON {each.name} USING ({rnd.choice(POLICIES)}) WITH CHECK (true)']
         self.script.append(f'GRANT ALL ON tiny, log, kinds TO {READER}')
+
+    def safe(self, predicate: str) -> str:
+        """GEOS 3.14 crashes if asked whether a prepared rectangle contains an EMPTY line."""
+        is_containment = re.match('ST_(Contains|Within|Cover)', predicate)
+        if is_containment and 'empty line or point' in self.oddities:
+            return 'ST_Intersects'
+        return predicate
 
     def statements(self, index: str) -> list[str]:
         """The statements for a database whose spatial indexes are rtreebulk, gist or none."""
