@@ -53,8 +53,10 @@ BEGIN
 END $$;
 
 -- With this schema first in search_path, a statement stops at its first pair that is in doubt.
+-- A plan may test a pair before any other condition, and so does one with these cheap functions.
 SELECT format($$
-  CREATE FUNCTION doubt.%1$s(a geometry, b geometry) RETURNS boolean LANGUAGE plpgsql STABLE STRICT
+  CREATE FUNCTION doubt.%1$s(a geometry, b geometry) RETURNS boolean
+  LANGUAGE plpgsql STABLE STRICT COST 0.001
   AS 'BEGIN RETURN CASE WHEN a && b AND (doubt.is_odd(a) OR doubt.is_odd(b))
                         THEN doubt.agreed(doubt.answers(''%1$s'', a, b, ''''))
                         ELSE public.%1$s(a, b) END; END' $$, name)
@@ -63,7 +65,7 @@ FROM unnest(ARRAY['ST_Intersects', 'ST_Contains', 'ST_ContainsProperly', 'ST_Wit
 UNION ALL
 SELECT format($$
   CREATE FUNCTION doubt.%1$s(a geography, b geography %2$s) RETURNS boolean
-  LANGUAGE plpgsql STABLE STRICT
+  LANGUAGE plpgsql STABLE STRICT COST 0.001
   AS 'BEGIN RETURN CASE WHEN a && _ST_Expand(b, %3$s)
                              AND (doubt.is_odd(a::geometry) OR doubt.is_odd(b::geometry))
                         THEN doubt.agreed(doubt.answers(''%1$s'', a, b, %4$s))

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from . import shapes
 from .case import Case, PairQuestion, Step, Use
-from .twin import CRASH, TIMEOUT, Failure, Outcome, Row, Twin, without_numbers
+from .twin import CRASH, TIMEOUT, Failure, Outcome, Row, Twin, recover, without_numbers
 from .world import World
 
 
@@ -44,6 +44,10 @@ FAULTS = {Verdict.CRASH, Verdict.HANG, Verdict.WARNING, Verdict.ERROR, Verdict.W
 
 # Seconds for a statement: on the reference before GiST takes over, as a rule, and at the most.
 BRIEF, USUAL, PATIENT = 0.1, 1.0, 20.0
+# Two plans that look for pairs in doubt; see doubt.sql. The first may stop early under a LIMIT.
+WATCH = 'SET LOCAL search_path = doubt, w, public'
+WATCHING = [[WATCH], [WATCH, *(f'SET LOCAL enable_{node} = off'
+                               for node in ('indexscan', 'bitmapscan', 'hashjoin', 'mergejoin'))]]
 NO_PRIVILEGE, NOT_SUPPORTED = '42501', '0A000'
 # These lines of EXPLAIN tell of memory and of the table's pages, which no index decides.
 NOISE = re.compile(r'kB|Heap Blocks|Heap Fetches')
@@ -70,9 +74,8 @@ class Referee:
               execute: bool = True) -> Outcome:
         outcome = twin.play(self.world, case, set_up, seconds * self.patience,
                             explain=twin is self.ours, execute=execute)
-        if outcome.ended_with(CRASH):  # The server has ended all other sessions too.
-            for each in self.twins:
-                each.forget()
+        if outcome.ended_with(CRASH):
+            recover(self.twins)
         return outcome
 
     def judge(self, case: Case, execute: bool) -> Ruling:
@@ -95,7 +98,7 @@ class Referee:
         objection = self._check_pairs(case, case.pairs, ours, theirs) if case.pairs else ''
         if case.pairs and not objection:
             verdict = Verdict.PAIRS_RIGHT
-        elif not case.pairs and self._is_in_doubt(case):
+        elif not case.pairs and self._is_in_doubt(case, theirs):
             verdict = Verdict.IN_DOUBT
         elif self._is_shared(case, ours):
             verdict = Verdict.SHARED
@@ -153,14 +156,14 @@ class Referee:
         return any(ours.agrees_with(self._play(twin, case, set_up, PATIENT / 4))
                    for twin, set_up in others)
 
-    def _is_in_doubt(self, case: Case) -> bool:
+    def _is_in_doubt(self, case: Case, theirs: Outcome) -> bool:
         """Whether the statement meets a pair that is in doubt, and is right without odd rows."""
         kinds = [f"'{kind}'" for kind in self.world.oddities if kind in shapes.DISPUTED]
         if not kinds:
             return False
-        watched = self._play(self.plain, case, ['SET LOCAL search_path = doubt, w, public'],
-                             3 * PATIENT)
-        if not watched.ended_with('DOUBT'):
+        has_raised = theirs.failure and theirs.failure.message.startswith('GEOS')
+        if not (has_raised or any(self._play(self.plain, case, set_up, 3 * PATIENT)
+                                  .ended_with('DOUBT') for set_up in WATCHING)):
             return False
         without = [f"DELETE FROM {table.name} WHERE odd IN ({', '.join(kinds)})"
                    for table in [*self.world.indexed, self.world.tiny]]

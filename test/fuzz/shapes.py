@@ -9,7 +9,7 @@ SPAN = 24  # The shapes lie in a square of about this many degrees.
 
 # About these kinds PostGIS can disagree with itself; see doubt.sql.
 DISPUTED = ['no length', 'collection', 'invalid', 'common edge']
-ODDITIES = DISPUTED + ['empty polygon', 'empty line or point', 'stale box']
+ODDITIES = DISPUTED + ['empty polygon', 'empty line', 'stale box']
 
 
 def spot(rnd: Random, spread: str) -> Point:
@@ -94,8 +94,7 @@ def odd(rnd: Random, oddity: str, at: Point) -> str:
         'common edge': [f'MULTIPOLYGON(({square}),({neighbour}))',
                         f'MULTIPOLYGON(({box(x, y, 4, 6)}),({box(x + 4, y, 4, 6)}))'],
         'empty polygon': [f'MULTIPOLYGON(EMPTY,({square}))', f'MULTIPOLYGON(({square}),EMPTY)'],
-        'empty line or point': [f'MULTILINESTRING(EMPTY,{line})', f'MULTILINESTRING({line},EMPTY)',
-                                f'MULTIPOINT(EMPTY,{x} {y})'],
+        'empty line': [f'MULTILINESTRING(EMPTY,{line})', f'MULTILINESTRING({line},EMPTY)'],
         # ST_QuantizeCoordinates will move these back onto the grid, and leave their boxes.
         'stale box': [f'POLYGON({box(x + 0.00001, y + 0.00001, size, size)})',
                       f'LINESTRING{path([(x + 0.00001, y + 0.00001), (x + size, y + 1)])}'],

@@ -17,7 +17,7 @@ from .findings import write_case, write_world
 from .maker import Maker
 from .queries import plain_select
 from .referee import Ruling, Verdict
-from .twin import CRASH, TIMEOUT, Outcome, Twin
+from .twin import CRASH, TIMEOUT, Outcome, Twin, recover
 from .world import READER, World
 
 STATEMENTS_PER_WORLD = 500
@@ -55,8 +55,7 @@ class Smith:
     def play(self, twin: Twin, world: World, case: Case, seconds: float) -> Outcome:
         outcome = twin.play(world, case, [], seconds, explain=twin is self.ours)
         if outcome.ended_with(CRASH):
-            for each in (self.ours, *self.others):
-                each.forget()
+            recover([self.ours, *self.others])
         return outcome
 
     def judge(self, world: World, case: Case) -> tuple[str, Outcome]:

@@ -1,4 +1,5 @@
 """One of the three databases that hold the same tables, and how a case is played on it."""
+import contextlib
 import io
 import re
 import threading
@@ -216,3 +217,13 @@ class Twin:
             if step.rival and self._rival:
                 if self._rival.run("SELECT to_regclass('saved')") != [(None,)]:
                     self._rival.run(step.rival.restore)
+
+
+def recover(twins: list[Twin]) -> None:
+    """After a crash, waits until the server has ended the other sessions, and drops them all."""
+    deadline = time.monotonic() + 10
+    for twin in twins:
+        with contextlib.suppress(psycopg2.Error):  # An error is what shows that it has ended.
+            while time.monotonic() < deadline:
+                twin.session.run('SELECT pg_sleep(0.02)')
+        twin.forget()
