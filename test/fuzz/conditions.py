@@ -36,9 +36,9 @@ def window(m: Maker) -> str:
 def place(m: Maker, source: Source, computed_share: float = 0) -> str:
     """A row's geometry: its column, an expression that an index has, or one that none has."""
     d = m.draw
-    if d.chance(computed_share):
+    if m.complicates(computed_share):
         return d.pick(COMPUTED_PLACES).format(source.alias)
-    places = source.table.places if source.table and d.chance(0.4) else ['{0}.g']
+    places = source.table.places if source.table and m.complicates(0.4) else ['{0}.g']
     return d.pick(places).format(source.alias)
 
 
@@ -169,7 +169,7 @@ def condition(m: Maker, source: Source, others: Sources = ()) -> str:
 def conditions(m: Maker, source: Source, others: Sources = (), share: float = 0.35) -> list[str]:
     """Up to three conditions, and most often one that lets a partial index serve."""
     found: list[str] = []
-    while len(found) < 3 and m.draw.chance(share):
+    while len(found) < 3 and m.complicates(share):
         found.append(condition(m, source, others))
     if source.table and source.table.partial and not m.draw.chance(0.25):
         found.append(m.draw.pick(source.table.partial).format(source.alias + '.'))

@@ -21,13 +21,13 @@ class Rows:
 
 def rows(m: Maker, outer: Sources = ()) -> Rows:
     d, focus = m.draw, m.world.focus
-    searches = 4 + 30 * (focus == 'subqueries')
+    searches = 4 + 30 * (focus == 'subqueries') + 4 * m.has_workers
     first_step = d.weighted((5, 'scan'), (8 + 30 * (focus == 'partitions'), 'join'),
                             (searches, 'lateral'), (searches, 'sublink'))
     if first_step == 'scan':
         return _scan(m, outer)
     # Workers start anew for each outer row of a parallel subquery, which takes milliseconds.
-    is_few = first_step != 'join' and d.chance(0.4 if m.has_workers else 0.03)
+    is_few = first_step != 'join' and m.complicates(0.4 if m.has_workers else 0.03)
     first = m.table(m.world.tiny) if is_few else source(m, outer, 0.65)
     made = Rows(first.sql, [first], conditions(m, first, outer, 0.25))
     more = 0 if outer else d.weighted((8, 0), (2.5, 1), (.4, 2))

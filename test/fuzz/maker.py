@@ -44,10 +44,15 @@ class Maker:
         self.draw, self.world = draw, world
         self.tables = world.tables  # Those that a statement picks from.
         self.has_workers = False
+        # Each further complication may be one that our nodes decline, so many cases have few.
+        self.is_sparse = draw.chance(0.4)
         self.ctes: list[str] = []
         # While this is a list, constants may become parameters: a type and its values for each.
         self.parameters: list[tuple[str, list[str]]] | None = None
         self._numbers = 0
+
+    def complicates(self, share: float) -> bool:
+        return self.draw.chance(share / 4 if self.is_sparse else share)
 
     def number(self) -> int:
         self._numbers += 1

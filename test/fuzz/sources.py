@@ -16,7 +16,7 @@ COMPUTED = {'k': 'COALESCE({0}.k, 2)', 'b': 'true', 'r': '0.5::float8', 'id': '{
 def source(m: Maker, outer: Sources = (), table_share: float = 0.7, depth: int = 0) -> Source:
     """Some hundred rows: a table, a view, a subquery or a CTE."""
     d, inner = m.draw, m.table()
-    if depth > 1 or not d.chance(1 - table_share):
+    if depth > 1 or not m.complicates(1 - table_share):
         return m.looked_up(inner)
     form = d.weighted(
         (3, 'simple'), (3, 'computed'), (2, 'view'), (2, 'fenced'), (2, 'union'), (3, 'cte'),

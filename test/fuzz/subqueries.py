@@ -11,12 +11,12 @@ SINGLE_ROW = re.compile(r'LIMIT 1( OFFSET 2)?(\) q)?$')
 def search(m: Maker, of: Source, outer: Sources = ()) -> str:
     """A subquery with one column, v. Where rows tie, it shows only what they have in common."""
     d = m.draw
-    inner = m.table(d.pick(m.tables if d.chance(0.2) else m.tables[:2]))
-    if m.has_workers and d.chance(0.3):
+    inner = m.table(d.pick(m.tables if m.complicates(0.2) else m.tables[:2]))
+    if m.has_workers and m.complicates(0.3):
         inner = m.table(m.world.big if of.table is m.world.tiny else None)
-    inner = m.view(inner) if d.chance(0.07) else m.looked_up(inner)
+    inner = m.view(inner) if m.complicates(0.07) else m.looked_up(inner)
     filters = conditions(m, inner, [of, *outer], 0.3)
-    limit = d.weighted((6, '1'), (4, '3'), (1, '20'), (.3, '0'),
+    limit = d.weighted((9, '1'), (4, '3'), (1, '20'), (.3, '0'),
                        (.7, f'COALESCE({of.alias}.k, 1)'), (.5, '(SELECT 2)'))
     limit = f"LIMIT {limit}{' OFFSET 2' * d.chance(0.1)}"
     is_geography = d.chance(0.12)
@@ -66,9 +66,12 @@ def _matching(m: Maker, inner: Source, rows: str, order: str, limit: str) -> str
 def sublink(m: Maker, of: Source, outer: Sources = ()) -> str:
     """A search as one value."""
     d, query = m.draw, search(m, of, outer)
+    if m.is_sparse:  # A subquery around the search would keep it from being batched.
+        return f'({query})' if SINGLE_ROW.search(query) else \
+            d.pick([f'cardinality(ARRAY({query}))', f'EXISTS ({query})'])
     texts = f'SELECT v::text COLLATE "C" AS v FROM ({query}) z'
     value = d.weighted(
-        (12 * bool(SINGLE_ROW.search(query)), f'({query})'), (1.5, f'EXISTS ({query})'),
+        (20 * bool(SINGLE_ROW.search(query)), f'({query})'), (1.5, f'EXISTS ({query})'),
         (3, f'(SELECT array_agg(v ORDER BY v) FROM ({texts}) z)'),
         (1.5, f'(SELECT count(v) FROM ({query}) z)'),
         (2, f'(SELECT array_agg(v ORDER BY v) FROM unnest(ARRAY({texts})) v)'),
