@@ -219,6 +219,11 @@ def _our_functions(m: Maker, case: Case) -> None:
     case.steps.append(Step(ours, without_extension=theirs))
 
 
+def _hidden_rows(m: Maker, case: Case) -> None:
+    """It has no reference that could excuse the errors that odd shapes cause."""
+    (_query if m.world.oddities else hidden_rows)(m, case)
+
+
 FORMS: dict[str, tuple[float, Callable[[Maker, Case], None]]] = {
     'query': (13, _query),
     'prepared': (1.8, _with_parameters),
@@ -231,7 +236,7 @@ FORMS: dict[str, tuple[float, Callable[[Maker, Case], None]]] = {
     'second-writer': (.8, _second_writer),
     'pairs': (2.5, _pairs),
     'our-functions': (.3, _our_functions),
-    'hidden-rows': (.5, hidden_rows),
+    'hidden-rows': (1, _hidden_rows),
 }
 
 

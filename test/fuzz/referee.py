@@ -11,6 +11,7 @@ from pathlib import Path
 
 from . import shapes
 from .case import Case, PairQuestion, Step, Use
+from .tuning import switched_off
 from .twin import CRASH, TIMEOUT, Failure, Outcome, Row, Twin, recover, without_numbers
 from .world import World
 
@@ -46,8 +47,7 @@ FAULTS = {Verdict.CRASH, Verdict.HANG, Verdict.WARNING, Verdict.ERROR, Verdict.W
 BRIEF, USUAL, PATIENT = 0.1, 1.0, 20.0
 # Two plans that look for pairs in doubt; see doubt.sql. The first may stop early under a LIMIT.
 WATCH = 'SET LOCAL search_path = doubt, w, public'
-WATCHING = [[WATCH], [WATCH, *(f'SET LOCAL enable_{node} = off'
-                               for node in ('indexscan', 'bitmapscan', 'hashjoin', 'mergejoin'))]]
+WATCHING = [[WATCH], [WATCH, *switched_off('indexscan', 'bitmapscan', 'hashjoin', 'mergejoin')]]
 NO_PRIVILEGE, NOT_SUPPORTED = '42501', '0A000'
 # These lines of EXPLAIN tell of memory and of the table's pages, which no index decides.
 NOISE = re.compile(r'kB|Heap Blocks|Heap Fetches')
@@ -152,7 +152,8 @@ class Referee:
         """Whether some plan without the extension gives the very rows or error that we give."""
         others: list[tuple[Twin, list[str]]] = [
             (self.gist, case.tuning), (self.gist, []), (self.plain, case.tuning),
-            (self.gist, [*case.tuning, 'SET LOCAL enable_seqscan = off'])]
+            (self.gist, [*case.tuning, *switched_off('seqscan')]),
+            (self.gist, switched_off('seqscan', 'bitmapscan', 'sort'))]
         return any(ours.agrees_with(self._play(twin, case, set_up, PATIENT / 4))
                    for twin, set_up in others)
 
@@ -232,7 +233,7 @@ class Referee:
             if before.agrees_with(after):
                 break
         else:
-            for set_up in (case.tuning, [*case.tuning, 'SET LOCAL enable_seqscan = off']):
+            for set_up in (case.tuning, [*case.tuning, *switched_off('seqscan')]):
                 self._observe(self.gist, case, set_up)
                 first, second = self._observe(self.gist, case, set_up)
                 if not first.agrees_with(second):

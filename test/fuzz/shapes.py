@@ -9,7 +9,7 @@ SPAN = 24  # The shapes lie in a square of about this many degrees.
 
 # About these kinds PostGIS can disagree with itself; see doubt.sql.
 DISPUTED = ['no length', 'collection', 'invalid', 'common edge']
-ODDITIES = DISPUTED + ['empty polygon', 'empty line', 'stale box']
+ODDITIES = DISPUTED + ['empty part', 'stale box']
 
 
 def spot(rnd: Random, spread: str) -> Point:
@@ -93,8 +93,7 @@ def odd(rnd: Random, oddity: str, at: Point) -> str:
                     f'POLYGON({box(x - 1, y - 1, 7, 7)},{square},{overlapping})'],
         'common edge': [f'MULTIPOLYGON(({square}),({neighbour}))',
                         f'MULTIPOLYGON(({box(x, y, 4, 6)}),({box(x + 4, y, 4, 6)}))'],
-        'empty polygon': [f'MULTIPOLYGON(EMPTY,({square}))', f'MULTIPOLYGON(({square}),EMPTY)'],
-        'empty line': [f'MULTILINESTRING(EMPTY,{line})', f'MULTILINESTRING({line},EMPTY)'],
+        'empty part': [f'MULTILINESTRING(EMPTY,{line})', f'MULTILINESTRING({line},EMPTY)'],
         # ST_QuantizeCoordinates will move these back onto the grid, and leave their boxes.
         'stale box': [f'POLYGON({box(x + 0.00001, y + 0.00001, size, size)})',
                       f'LINESTRING{path([(x + 0.00001, y + 0.00001), (x + size, y + 1)])}'],

@@ -8,6 +8,10 @@ FORCE_WORKER = ("SELECT set_config(name, 'on', true) FROM pg_settings "
                 "WHERE name IN ('force_parallel_mode', 'debug_parallel_query')")
 
 
+def switched_off(*nodes: str) -> list[str]:
+    return [f'SET LOCAL enable_{node} = off' for node in nodes]
+
+
 def _settings(m: Maker) -> list[str]:
     d, has_partitions = m.draw, m.world.focus == 'partitions'
     groups: list[tuple[float, list[str]]] = [

@@ -153,7 +153,7 @@ class Twin:
             outcome.failure = Failure(code, str(error).strip().split('\n')[0],
                                       error.diag.source_file or '')
         if not connection.closed:
-            if outcome.failure:
+            if connection.get_transaction_status() != psycopg2.extensions.TRANSACTION_STATUS_IDLE:
                 self.session.run('ROLLBACK')
             self.session.run('CLOSE ALL; DEALLOCATE ALL')
             self._restore(case)

@@ -83,7 +83,7 @@ class World:
     def safe(self, predicate: str) -> str:
         """GEOS 3.14 crashes if asked whether a prepared rectangle contains an EMPTY line."""
         is_containment = re.match('ST_(Contains|Within|Cover)', predicate)
-        if is_containment and 'empty line' in self.oddities:
+        if is_containment and 'empty part' in self.oddities:
             return 'ST_Intersects'
         return predicate
 
