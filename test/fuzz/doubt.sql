@@ -52,6 +52,22 @@ BEGIN
   RAISE 'PostGIS gives one pair these answers: %', answers USING ERRCODE = 'DOUBT';
 END $$;
 
+-- An index may drop a row by its box. If that box is stale, PostGIS's own index condition can be false
+-- of a pair that is near enough, and whether it is depends on which of the two rows is looked up.
+CREATE FUNCTION doubt.boxes_deny(a geometry, b geometry, reach float8) RETURNS boolean LANGUAGE sql
+AS $$ SELECT NOT (a && ST_Expand(b, reach) AND b && ST_Expand(a, reach)) $$;
+
+CREATE FUNCTION doubt.distance(a geometry, b geometry) RETURNS float8
+LANGUAGE plpgsql STABLE STRICT AS $$
+DECLARE distance float8 = a OPERATOR(public.<->) b;
+BEGIN
+  IF a <#> b > distance + 1e-6 THEN
+    RAISE 'two values are nearer than their boxes' USING ERRCODE = 'DOUBT';
+  END IF;
+  RETURN distance;
+END $$;
+CREATE OPERATOR doubt.<-> (FUNCTION = doubt.distance, LEFTARG = geometry, RIGHTARG = geometry);
+
 -- With this schema first in search_path, a statement stops at its first pair that is in doubt.
 -- A plan may test a pair before any other condition, and so does one with these cheap functions.
 SELECT format($$
@@ -62,6 +78,13 @@ SELECT format($$
                         ELSE public.%1$s(a, b) END; END' $$, name)
 FROM unnest(ARRAY['ST_Intersects', 'ST_Contains', 'ST_ContainsProperly', 'ST_Within', 'ST_Covers',
                   'ST_CoveredBy', 'ST_Touches', 'ST_Crosses', 'ST_Overlaps', 'ST_Equals']) name
+UNION ALL
+SELECT format($$
+  CREATE FUNCTION doubt.%1$s(a geometry, b geometry, r float8) RETURNS boolean
+  LANGUAGE plpgsql STABLE STRICT COST 0.001
+  AS 'BEGIN RETURN public.%1$s(a, b, r)
+                   AND doubt.agreed(ARRAY[true, NOT doubt.boxes_deny(a, b, r)]::text[]); END' $$, name)
+FROM unnest(ARRAY['ST_DWithin', 'ST_3DDWithin', 'ST_DFullyWithin']) name
 UNION ALL
 SELECT format($$
   CREATE FUNCTION doubt.%1$s(a geography, b geography %2$s) RETURNS boolean

@@ -26,6 +26,8 @@ def hidden_rows(m: Maker, case: Case) -> None:
     # Workers share rows by chance, and then EXPLAIN differs from one run to the next.
     case.tuning = [line for line in case.tuning if 'parallel' not in line and 'jit' not in line]
     m.has_workers = False
+    # A shape that an earlier statement has prepared changes what is decided by boxes.
+    case.tuning.append('SET LOCAL rtreebulk.shape_cache = 0')
 
     def statement() -> str:
         m.tables = [secret, secret, *m.world.tables]

@@ -193,14 +193,17 @@ class Referee:
             differing = (found - theirs.results[0]) + (theirs.results[0] - found)
             which = f"(a.id, b.id) IN (VALUES {', '.join(f'({a}, {b})' for a, b in differing)})"
         more = f', {asked.distance}' if asked.distance else ''
-        sql = (f"SELECT a.id, b.id, answers[1], answers[2], answers[3] FROM ({asked.first}) a, "
-               f"({asked.second}) b, LATERAL (SELECT doubt.answers('{asked.predicate}', a.g, b.g, "
-               f"'{more}') AS answers WHERE {which} OFFSET 0) z WHERE {which}")
+        denied = f'doubt.boxes_deny(a.g, b.g{more})' if more else 'false'
+        sql = f"""SELECT a.id, b.id, answers[1], answers[2], answers[3], {denied}
+                  FROM ({asked.first}) a, ({asked.second}) b, LATERAL (
+                    SELECT doubt.answers('{asked.predicate}', a.g, b.g, '{more}') AS answers
+                    WHERE {which} OFFSET 0) z
+                  WHERE {which}"""
         told = self._play(self.plain, Case('pairs', [], [Step(sql, Use.COMPARE)]), [], 6 * PATIENT)
         if told.failure:
             raise RuntimeError(f'cannot ask PostGIS about pairs: {told.failure.message}')
-        allowed = {row[:2]: {without_numbers(str(row[2 + state])) for state in states}
-                   for row in told.results[0]}
+        allowed = {row[:2]: {without_numbers(str(row[2 + state])) for state in states} |
+                   ({'false'} if row[5] == 't' else set()) for row in told.results[0]}
         if ours.failure:
             message = without_numbers(ours.failure.message)
             is_raised = any(message in answers for answers in allowed.values())

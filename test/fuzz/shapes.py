@@ -8,8 +8,8 @@ Point = tuple[float, float]
 SPAN = 24  # The shapes lie in a square of about this many degrees.
 
 # About these kinds PostGIS can disagree with itself; see doubt.sql.
-DISPUTED = ['no length', 'collection', 'invalid', 'common edge']
-ODDITIES = DISPUTED + ['empty part', 'stale box']
+DISPUTED = ['no length', 'collection', 'invalid', 'common edge', 'stale box']
+ODDITIES = DISPUTED + ['empty part']
 
 
 def spot(rnd: Random, spread: str) -> Point:

@@ -22,7 +22,11 @@ def search(m: Maker, of: Source, outer: Sources = ()) -> str:
     is_geography = d.chance(0.12)
     own, key = ((f'{inner.alias}.gg', f'{of.alias}.gg') if is_geography else
                 (place(m, inner), place(m, of, 0.2)))
-    order = f'{key} <-> {own}' if d.chance(0.2) else f'{own} <-> {key}'
+    # An index turns the operands round. Unless one is a point, the last bit of the distance can
+    # then differ from the one that the query computes, which breaks ties in another way.
+    has_points = inner.table and inner.table.kind == 'point' and not inner.table.oddities
+    is_turned = d.chance(0.4) and has_points and not is_geography
+    order = f'{key} <-> {own}' if is_turned else f'{own} <-> {key}'
     if d.chance(0.52):
         filters.insert(d.between(0, len(filters)), spatial(m, inner, of, outer))
         filters += [f'{inner.alias}.g && {of.alias}.g'] * d.chance(0.1)
