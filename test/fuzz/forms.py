@@ -234,7 +234,7 @@ FORMS: dict[str, tuple[float, Callable[[Maker, Case], None]]] = {
     'change': (3, _change),
     'trigger': (.6, _change),
     'second-writer': (.8, _second_writer),
-    'pairs': (2.5, _pairs),
+    'pairs': (2, _pairs),
     'our-functions': (.3, _our_functions),
     'hidden-rows': (1, _hidden_rows),
 }
@@ -242,7 +242,10 @@ FORMS: dict[str, tuple[float, Callable[[Maker, Case], None]]] = {
 
 def make_case(draw: Draw, world: World, forms: list[str]) -> Case:
     m = Maker(draw, world)
-    case = Case(draw.weighted(*((FORMS[name][0], name) for name in forms)), tuning(m))
+    # Only pairs are checked exactly where PostGIS is in doubt, so odd shapes get more of them.
+    weights = [(FORMS[name][0] * (3 if name == 'pairs' and world.oddities else 1), name)
+               for name in forms]
+    case = Case(draw.weighted(*weights), tuning(m))
     if case.form != 'second-writer' and draw.chance(0.03):
         case.tuning.insert(0, 'SET TRANSACTION ISOLATION LEVEL SERIALIZABLE')
     FORMS[case.form][1](m, case)

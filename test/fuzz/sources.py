@@ -84,7 +84,8 @@ def output(m: Maker, of: Source) -> str:
         (.5 * of.has_all_columns, lambda: f'md5({a}.pad)'),
         (.4 * of.has_system_columns, lambda: f'{a}.tableoid::regclass::text'),
         (.3 * of.has_system_columns,
-         lambda: f'(SELECT z.id FROM {table} z WHERE z.ctid = {a}.ctid AND z.tableoid = {a}.tableoid)'))
+         lambda: f'(SELECT z.id FROM {table} z '
+                 f'WHERE z.ctid = {a}.ctid AND z.tableoid = {a}.tableoid)'))
 
 
 def aggregate(m: Maker, sources: Sources) -> str:

@@ -22,9 +22,9 @@ def search(m: Maker, of: Source, outer: Sources = ()) -> str:
     is_geography = d.chance(0.12)
     own, key = ((f'{inner.alias}.gg', f'{of.alias}.gg') if is_geography else
                 (place(m, inner), place(m, of, 0.2)))
-    # An index turns the operands round. Unless one is a point, the last bit of the distance can
-    # then differ from the one that the query computes, which breaks ties in another way.
-    has_points = inner.table and inner.table.kind == 'point' and not inner.table.oddities
+    # An index turns the operands round. PostGIS's distance is not always the same both ways,
+    # and the rows then come in another order than that of the distance that the query computes.
+    has_points = inner.table and inner.table.kind == 'point' and not m.world.oddities
     is_turned = d.chance(0.4) and has_points and not is_geography
     order = f'{key} <-> {own}' if is_turned else f'{own} <-> {key}'
     if d.chance(0.52):
