@@ -48,6 +48,7 @@ BRIEF, USUAL, PATIENT = 0.1, 1.0, 20.0
 # Two plans that look for pairs in doubt; see doubt.sql. The first may stop early under a LIMIT.
 WATCH = 'SET LOCAL search_path = doubt, w, public'
 WATCHING = [[WATCH], [WATCH, *switched_off('indexscan', 'bitmapscan', 'hashjoin', 'mergejoin')]]
+BY_INDEX = switched_off('seqscan', 'bitmapscan', 'sort')
 NO_PRIVILEGE, NOT_SUPPORTED = '42501', '0A000'
 # These lines of EXPLAIN tell of memory and of the table's pages, which no index decides.
 NOISE = re.compile(r'kB|Heap Blocks|Heap Fetches')
@@ -153,7 +154,7 @@ class Referee:
         others: list[tuple[Twin, list[str]]] = [
             (self.gist, case.tuning), (self.gist, []), (self.plain, case.tuning),
             (self.gist, [*case.tuning, *switched_off('seqscan')]),
-            (self.gist, switched_off('seqscan', 'bitmapscan', 'sort'))]
+            (self.gist, BY_INDEX)]
         return any(ours.agrees_with(self._play(twin, case, set_up, PATIENT / 4))
                    for twin, set_up in others)
 
@@ -236,7 +237,7 @@ class Referee:
             if before.agrees_with(after):
                 break
         else:
-            for set_up in (case.tuning, [*case.tuning, *switched_off('seqscan')]):
+            for set_up in (case.tuning, [*case.tuning, *switched_off('seqscan')], BY_INDEX):
                 self._observe(self.gist, case, set_up)
                 first, second = self._observe(self.gist, case, set_up)
                 if not first.agrees_with(second):
