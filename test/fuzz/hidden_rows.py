@@ -22,7 +22,6 @@ def hidden_rows(m: Maker, case: Case) -> None:
     original = d.pick(m.tables)
     secret = copy(original)
     secret.name, secret.places, secret.partial = 'secret', ['{0}.g'], []
-    visible = d.pick(['id < 0', 'id < 0', 'id % 2 = 0', 'same(id) < 30'])
     # Workers share rows by chance, and then EXPLAIN differs from one run to the next.
     case.tuning = [line for line in case.tuning if 'parallel' not in line and 'jit' not in line]
     m.has_workers = False
@@ -40,6 +39,8 @@ def hidden_rows(m: Maker, case: Case) -> None:
         sql, instead = 'SELECT count(*) FROM ' + d.pick([
             f"rtree_search('secret_g', ARRAY[{window(m)}])",
             "rtree_join('secret_g', 'secret_g', 'dwithin', 1)"]), 'SELECT 1'
+    # On any index, a search for the nearest visible rows passes the hidden ones that are nearer.
+    visible = 'id < 0' if '<->' in sql else d.pick(['id < 0', 'id % 2 = 0', 'same(id) < 30'])
     explain = 'EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF, SUMMARY OFF, BUFFERS OFF) '
 
     def steps(shift: str) -> list[Step]:

@@ -10,7 +10,7 @@ from enum import Enum
 from pathlib import Path
 
 from . import shapes
-from .case import Case, PairQuestion, Step, Use
+from .case import Case, PairQuestion, Step
 from .tuning import switched_off
 from .twin import CRASH, TIMEOUT, Failure, Outcome, Row, Twin, recover, without_numbers
 from .world import World
@@ -48,6 +48,7 @@ BRIEF, USUAL, PATIENT = 0.1, 1.0, 20.0
 # Two plans that look for pairs in doubt; see doubt.sql. The first may stop early under a LIMIT.
 WATCH = 'SET LOCAL search_path = doubt, w, public'
 WATCHING = [[WATCH], [WATCH, *switched_off('indexscan', 'bitmapscan', 'hashjoin', 'mergejoin')]]
+BY_GEOS = re.compile(r'ST_(?:Intersects|Contains|Within|Cover|Touches|Crosses|Overlaps|Equals)\w*')
 BY_INDEX = switched_off('seqscan', 'bitmapscan', 'sort')
 NO_PRIVILEGE, NOT_SUPPORTED = '42501', '0A000'
 # These lines of EXPLAIN tell of memory and of the table's pages, which no index decides.
@@ -60,6 +61,10 @@ class Ruling:
     ours: Outcome
     theirs: Outcome
     detail: str = ''
+
+
+def _is_from_geos(outcome: Outcome) -> bool:
+    return outcome.failure is not None and outcome.failure.message.startswith('GEOS')
 
 
 class Referee:
@@ -99,7 +104,7 @@ class Referee:
         objection = self._check_pairs(case, case.pairs, ours, theirs) if case.pairs else ''
         if case.pairs and not objection:
             verdict = Verdict.PAIRS_RIGHT
-        elif not case.pairs and self._is_in_doubt(case, theirs):
+        elif not case.pairs and self._is_in_doubt(case, ours, theirs):
             verdict = Verdict.IN_DOUBT
         elif self._is_shared(case, ours):
             verdict = Verdict.SHARED
@@ -158,14 +163,35 @@ class Referee:
         return any(ours.agrees_with(self._play(twin, case, set_up, PATIENT / 4))
                    for twin, set_up in others)
 
-    def _is_in_doubt(self, case: Case, theirs: Outcome) -> bool:
+    def _odd_row_raises(self, case: Case, ours: Outcome) -> bool:
+        """Whether one of the statement's predicates raises our error for an odd row, on its own.
+
+        Which pairs a plan tests depends on its order of joins, and on how far it reads ahead.
+        """
+        if not ours.failure or not _is_from_geos(ours):
+            return False
+        text = ' '.join(step.sql + step.without_extension for step in case.steps)
+        rows = ' UNION ALL '.join(f"SELECT g::geometry FROM {table.name} WHERE odd <> ''"
+                                  for table in [*self.world.indexed, self.world.tiny])
+        sql = (f"SELECT DISTINCT unnest(doubt.answers(name, g, g, '')) FROM ({rows}) odd, "
+               f'unnest(ARRAY{sorted(set(BY_GEOS.findall(text)))}::text[]) name')
+        raised = {without_numbers(str(answer).split('\n')[0]) for (answer,) in self._ask(sql)}
+        return without_numbers(ours.failure.message) in raised
+
+    def _ask(self, sql: str) -> list[Row]:
+        told = self._play(self.plain, Case('question', [], [Step(sql)]), [], 6 * PATIENT)
+        if told.failure:
+            raise RuntimeError(f'cannot ask PostGIS about pairs: {told.failure.message}')
+        return list(told.results[0])
+
+    def _is_in_doubt(self, case: Case, ours: Outcome, theirs: Outcome) -> bool:
         """Whether the statement meets a pair that is in doubt, and is right without odd rows."""
         kinds = [f"'{kind}'" for kind in self.world.oddities if kind in shapes.DISPUTED]
         if not kinds:
             return False
-        has_raised = theirs.failure and theirs.failure.message.startswith('GEOS')
-        if not (has_raised or any(self._play(self.plain, case, set_up, 3 * PATIENT)
-                                  .ended_with('DOUBT') for set_up in WATCHING)):
+        if not (_is_from_geos(theirs) or self._odd_row_raises(case, ours) or
+                any(self._play(self.plain, case, set_up, 3 * PATIENT).ended_with('DOUBT')
+                    for set_up in WATCHING)):
             return False
         without = [f"DELETE FROM {table.name} WHERE odd IN ({', '.join(kinds)})"
                    for table in [*self.world.indexed, self.world.tiny]]
@@ -200,11 +226,9 @@ class Referee:
                     SELECT doubt.answers('{asked.predicate}', a.g, b.g, '{more}') AS answers
                     WHERE {which} OFFSET 0) z
                   WHERE {which}"""
-        told = self._play(self.plain, Case('pairs', [], [Step(sql, Use.COMPARE)]), [], 6 * PATIENT)
-        if told.failure:
-            raise RuntimeError(f'cannot ask PostGIS about pairs: {told.failure.message}')
+        told = self._ask(sql)
         allowed = {row[:2]: {without_numbers(str(row[2 + state])) for state in states} |
-                   ({'false'} if row[5] == 't' else set()) for row in told.results[0]}
+                   ({'false'} if row[5] == 't' else set()) for row in told}
         if ours.failure:
             message = without_numbers(ours.failure.message)
             is_raised = any(message in answers for answers in allowed.values())
@@ -214,7 +238,7 @@ class Referee:
         if strays := (found.keys() if theirs.failure else differing.keys()) - allowed.keys():
             return f'the boxes of these pairs do not meet: {sorted(map(str, strays))[:5]}'
         # Where PostGIS refuses a pair, it has no answer that ours could differ from.
-        wrong = [row for row in told.results[0]
+        wrong = [row for row in told
                  if allowed[row[:2]] == {'false' if row[:2] in found else 'true'}]
         return f'ids, and the answers cold, warm on a, warm on b: {wrong[:5]}' if wrong else ''
 
