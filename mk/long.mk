@@ -19,6 +19,13 @@ SANITIZED_PLANS ?= 30000
 STATEMENTS ?= 50000
 RANDOM_JOBS ?= 1
 
+# scripts/test-assertions sets this, in a clone of its own.
+ifdef SANITIZE_LIBRARY
+LIBRARY_SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
+override CXXFLAGS += $(LIBRARY_SANITIZERS) -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS
+SHLIB_LINK += $(LIBRARY_SANITIZERS)
+endif
+
 LONG_CHECKS = $(addprefix check-long-,crash concurrency random plans sanitized sqlsmith)
 .PHONY: check-long $(LONG_CHECKS)
 check-long: $(LONG_CHECKS)
