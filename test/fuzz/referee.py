@@ -164,15 +164,19 @@ class Referee:
                    for twin, set_up in others)
 
     def _odd_row_raises(self, case: Case, ours: Outcome) -> bool:
-        """Whether one of the statement's predicates raises our error for an odd row, on its own.
+        """Whether an odd row can cause our error on its own, without the extension.
 
         Which pairs a plan tests depends on its order of joins, and on how far it reads ahead.
         """
+        rows = ' UNION ALL '.join(f"SELECT g::geometry FROM {table.name} WHERE odd <> ''"
+                                  for table in [*self.world.indexed, self.world.tiny])
+        if ours.failure and ours.failure.message == 'index returned tuples in wrong order':
+            # The server says so on any index, of a row that is nearer than its box.
+            return bool(self._ask(f'SELECT 1 FROM ({rows}) odd, ST_Point(-1, -1, 4326) p '
+                                  'WHERE g <#> p > (g <-> p) + 1e-6 LIMIT 1'))
         if not ours.failure or not _is_from_geos(ours):
             return False
         text = ' '.join(step.sql + step.without_extension for step in case.steps)
-        rows = ' UNION ALL '.join(f"SELECT g::geometry FROM {table.name} WHERE odd <> ''"
-                                  for table in [*self.world.indexed, self.world.tiny])
         sql = (f"SELECT DISTINCT unnest(doubt.answers(name, g, g, '')) FROM ({rows}) odd, "
                f'unnest(ARRAY{sorted(set(BY_GEOS.findall(text)))}::text[]) name')
         raised = {without_numbers(str(answer).split('\n')[0]) for (answer,) in self._ask(sql)}
