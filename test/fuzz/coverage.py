@@ -125,9 +125,10 @@ def missing_pairs(pairs: Pairs) -> list[str]:
 
 
 def missing_singles(pairs: Pairs) -> list[str]:
-    """What a run lacks that is too short to have every pair."""
+    """What a run lacks that is too short to have every pair, or every kind of table."""
+    of_tables = ('partitions', 'inheritance', 'odd shapes', 'large tables')
     return ([name for node, name in NODES.items() if not pairs[node, 'any']] +
-            [feature for feature in FEATURES if feature != 'large tables' and
+            [feature for feature in FEATURES if feature not in of_tables and
              not any(pairs[node, feature] for node in NODES)])
 
 
