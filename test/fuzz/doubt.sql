@@ -20,7 +20,9 @@ END $$;
 -- Harmless shapes that get past the same tests of boxes as this one, and so reach the cache.
 CREATE FUNCTION doubt.stand_ins(g geometry) RETURNS geometry[] LANGUAGE sql AS $$
   SELECT ARRAY[ST_MakeEnvelope(x0, y0, x1 + 1e-9, y1 + 1e-9, 4326),
-               ST_MakeEnvelope(x0 - 1e-9, y0 - 1e-9, x1, y1, 4326), ST_Point(x0 + 1e-9, y0, 4326)]
+               ST_MakeEnvelope(x0 - 1e-9, y0 - 1e-9, x1, y1, 4326),
+               ST_MakeEnvelope(x0, y0, (x0 + x1) / 2, (y0 + y1) / 2, 4326),
+               ST_Point(x0 + 1e-9, y0, 4326)]
   FROM ST_XMin(g) x0, ST_YMin(g) y0, ST_XMax(g) x1, ST_YMax(g) y1
 $$;
 
@@ -28,8 +30,10 @@ $$;
 CREATE FUNCTION doubt.answers(predicate text, a geometry, b geometry, more text)
 RETURNS text[] LANGUAGE sql AS $$
   SELECT ARRAY[doubt.last_answer(predicate, ARRAY[a], ARRAY[b], more),
-               doubt.last_answer(predicate, ARRAY[a, a, a, a], doubt.stand_ins(b) || ARRAY[b], more),
-               doubt.last_answer(predicate, doubt.stand_ins(a) || ARRAY[a], ARRAY[b, b, b, b], more)]
+               doubt.last_answer(predicate, ARRAY[a, a, a, a, a],
+                                 doubt.stand_ins(b) || ARRAY[b], more),
+               doubt.last_answer(predicate, doubt.stand_ins(a) || ARRAY[a],
+                                 ARRAY[b, b, b, b, b], more)]
 $$;
 
 CREATE FUNCTION doubt.answers(predicate text, a geography, b geography, more text)
