@@ -108,6 +108,12 @@ FROM (VALUES ('19 across a border', ST_Collect(ST_MakeEnvelope(0, 0, 10, 20), ST
      ) regions(name, region),
      format('SELECT id FROM plots WHERE ST_CoveredBy(geom, %L::geometry)', region) query;
 
+-- GEOS decides ST_ContainsProperly for points too, so the one point on the border needs a prepared value.
+CREATE TABLE stones AS SELECT i AS id, ST_Point(CASE i WHEN 99 THEN 10 ELSE 5 END, 1 + i / 10.0) AS geom FROM generate_series(1, 99) i;
+CREATE INDEX ON stones USING rtreebulk (geom);
+SELECT node_verdict('RtreeExact', 'SELECT id FROM stones
+  WHERE ST_ContainsProperly(ST_Collect(ST_MakeEnvelope(0, 0, 10, 20), ST_MakeEnvelope(10, 0, 20, 20)), geom)');
+
 -- Rows with an EMPTY part, small and large, are not judged by their boxes alone.
 CREATE FUNCTION with_empty_parts(type text, ordinary geometry, odd geometry, large geometry) RETURNS text
 LANGUAGE plpgsql AS $$

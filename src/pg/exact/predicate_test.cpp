@@ -1,5 +1,7 @@
 #include "pg/exact/predicate_test.h"
 
+#include <algorithm>
+#include <initializer_list>
 #include <tuple>
 
 #include "pg/index/keys.h"
@@ -20,6 +22,10 @@ bool reaches_cache(BoxRelation relation, const Box<2>& first, const Box<2>& seco
                                             : first.overlaps(second);
 }
 
+bool is_one_of(const PredicateKind& kind, std::initializer_list<std::string_view> names) {
+  return std::ranges::find(names, kind.name) != names.end();
+}
+
 std::span<const std::byte> whole_bytes_of(Datum value) {
   return keys_detail::bytes_of(PG_DETOAST_DATUM_PACKED(value));
 }
@@ -30,8 +36,10 @@ PredicateTest::PredicateTest(const Predicate& predicate, Steady steady)
     : relation_(predicate.kind->relation),
       steady_(steady),
       prepares_(may_prepare(*predicate.kind, predicate.geography)),
-      is_contains_or_within_(predicate.kind->name == "st_contains" ||
-                             predicate.kind->name == "st_within") {
+      is_contains_or_within_(is_one_of(*predicate.kind, {"st_contains", "st_within"})),
+      places_points_itself_(
+          is_contains_or_within_ ||
+          is_one_of(*predicate.kind, {"st_intersects", "st_covers", "st_coveredby"})) {
   if (!compat::may_execute(predicate.function, GetUserId())) {
     aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_FUNCTION, get_func_name(predicate.function));
   }
@@ -74,8 +82,9 @@ const Flaws& PredicateTest::flaws(int argument, Datum value) {
   return *known;
 }
 
-// The argument that is polygons, if the other is points. PostGIS places those without GEOS.
+// The argument that is polygons, if the other is points that PostGIS places in them without GEOS.
 std::optional<int> PredicateTest::polygons_around_points() const {
+  if (!places_points_itself_) return std::nullopt;
   for (const int area : {0, 1}) {
     if (is(area, Summary::Kind::kPolygons) && is(1 - area, Summary::Kind::kPoints)) return area;
   }

@@ -59,6 +59,7 @@ class PredicateTest {
   Steady steady_;
   bool prepares_;
   bool is_contains_or_within_;
+  bool places_points_itself_;
   std::array<Argument, 2> last_{};
   int prepared_ = 0;
   bool is_warm_ = false;
