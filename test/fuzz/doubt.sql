@@ -61,6 +61,10 @@ END $$;
 CREATE FUNCTION doubt.boxes_deny(a geometry, b geometry, reach float8) RETURNS boolean LANGUAGE sql
 AS $$ SELECT NOT (a && ST_Expand(b, reach) AND b && ST_Expand(a, reach)) $$;
 
+-- GEOS 3.11 finds a collapsed shape covered by one that it does not even meet; see the manual's limits.
+CREATE FUNCTION doubt.lies_apart(predicate text, a geometry, b geometry) RETURNS boolean LANGUAGE sql
+AS $$ SELECT predicate = 'ST_CoveredBy' AND doubt.is_odd(a) AND ST_Distance(a, b) > 0 $$;
+
 CREATE FUNCTION doubt.distance(a geometry, b geometry) RETURNS float8
 LANGUAGE plpgsql STABLE STRICT AS $$
 DECLARE distance float8 = a OPERATOR(public.<->) b;
@@ -78,7 +82,8 @@ SELECT format($$
   CREATE FUNCTION doubt.%1$s(a geometry, b geometry) RETURNS boolean
   LANGUAGE plpgsql STABLE STRICT COST 0.001
   AS 'BEGIN RETURN CASE WHEN a && b AND (doubt.is_odd(a) OR doubt.is_odd(b))
-                        THEN doubt.agreed(doubt.answers(''%1$s'', a, b, ''''))
+                        THEN doubt.agreed(doubt.answers(''%1$s'', a, b, '''') ||
+                               CASE WHEN doubt.lies_apart(''%1$s'', a, b) THEN ARRAY[''false''] END)
                         ELSE public.%1$s(a, b) END; END' $$, name)
 FROM unnest(ARRAY['ST_Intersects', 'ST_Contains', 'ST_ContainsProperly', 'ST_Within', 'ST_Covers',
                   'ST_CoveredBy', 'ST_Touches', 'ST_Crosses', 'ST_Overlaps', 'ST_Equals']) name

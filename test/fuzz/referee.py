@@ -224,7 +224,8 @@ class Referee:
             differing = (found - theirs.results[0]) + (theirs.results[0] - found)
             which = f"(a.id, b.id) IN (VALUES {', '.join(f'({a}, {b})' for a, b in differing)})"
         more = f', {asked.distance}' if asked.distance else ''
-        denied = f'doubt.boxes_deny(a.g, b.g{more})' if more else 'false'
+        denied = (f'doubt.boxes_deny(a.g, b.g{more})' if more else
+                  f"doubt.lies_apart('{asked.predicate}', a.g, b.g)")
         sql = f"""SELECT a.id, b.id, answers[1], answers[2], answers[3], {denied}
                   FROM ({asked.first}) a, ({asked.second}) b, LATERAL (
                     SELECT doubt.answers('{asked.predicate}', a.g, b.g, '{more}') AS answers
@@ -256,8 +257,8 @@ class Referee:
         return outcomes
 
     def _judge_hidden_rows(self, case: Case) -> Ruling:
-        # A first run can mark dead entries of the other tables, which later runs do not count.
-        for _ in range(2):
+        # The first few runs can mark dead entries of the other tables, which later runs skip.
+        for _ in range(5):
             before, after = self._observe(self.ours, case, case.tuning)
             for outcome in (before, after):
                 if fault := self._fault_on_its_own(case, outcome):
