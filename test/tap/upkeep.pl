@@ -56,15 +56,15 @@ is($old->sql("SELECT count(*) FROM rtree_search('marked_index', ARRAY[ST_MakeEnv
 $old->sql('COMMIT');
 
 # Runs an index-only scan, with a change after its first row. Gives its rows, and whether it has
-# fetched any of the later ones.
+# fetched any of the later ones. A cursor that WHERE CURRENT OF could use would have no such scan.
 sub count_across {
     my ($server, $change) = @_;
     $node->wait_for_catchup($standby);
     my $reader  = $server->session;
-    my $query   = "SELECT FROM counted WHERE $WINDOW";
+    my $cursor  = "DECLARE c NO SCROLL CURSOR FOR WITH found AS MATERIALIZED (SELECT FROM counted WHERE $WINDOW) TABLE found";
     my $fetched = "SELECT pg_stat_get_xact_blocks_fetched('counted'::regclass)";
-    like($reader->sql("EXPLAIN $query"), qr/Index Only Scan/, 'the scan is index-only');
-    $reader->sql("BEGIN; DECLARE c NO SCROLL CURSOR FOR $query; MOVE 1 IN c");
+    like($reader->sql("EXPLAIN $cursor"), qr/Index Only Scan/, 'the scan is index-only');
+    $reader->sql("BEGIN; $cursor; MOVE 1 IN c");
     $node->sql($change);
     $node->sql('CREATE TEMP TABLE flushes_the_change (); SELECT pg_switch_wal()');
     $node->wait_for_catchup($standby);

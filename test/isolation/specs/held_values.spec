@@ -14,7 +14,8 @@ setup
   DECLARE
     plan text;
   BEGIN
-    EXECUTE 'EXPLAIN (FORMAT JSON) TABLE wanted' INTO plan;
+    EXECUTE 'EXPLAIN (FORMAT JSON) DECLARE c NO SCROLL CURSOR FOR '
+            'WITH found AS MATERIALIZED (TABLE wanted) TABLE found' INTO plan;
     RETURN plan LIKE '%"Index Only Scan"%';
   END $$;
   CREATE FUNCTION fetched(c refcursor, most int) RETURNS SETOF wanted LANGUAGE plpgsql AS $$
@@ -26,10 +27,11 @@ teardown { DROP FUNCTION is_index_only, fetched; DROP VIEW wanted; DROP TABLE t;
 
 session reader
 setup { SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off; SET client_min_messages = warning; }
+# A cursor that WHERE CURRENT OF could use has no index-only scan, so this one reads a CTE.
 step opens
 {
   BEGIN ISOLATION LEVEL REPEATABLE READ;
-  DECLARE c NO SCROLL CURSOR FOR TABLE wanted;
+  DECLARE c NO SCROLL CURSOR FOR WITH found AS MATERIALIZED (TABLE wanted) TABLE found;
   CREATE TEMP TABLE seen ON COMMIT DROP AS SELECT * FROM fetched('c', 1);
   SELECT is_index_only();
 }

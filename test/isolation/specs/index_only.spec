@@ -28,11 +28,14 @@ session reader
 setup { SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off; }
 step begins { BEGIN ISOLATION LEVEL REPEATABLE READ; }
 step begins_serializable { BEGIN ISOLATION LEVEL SERIALIZABLE; }
+# A cursor that WHERE CURRENT OF could use has no index-only scan, so this one reads a CTE.
 step opens
 {
-  DECLARE c NO SCROLL CURSOR FOR SELECT FROM t WHERE geom && ST_MakeEnvelope(0, 0, 2000, 2000);
+  DECLARE c NO SCROLL CURSOR FOR
+    WITH found AS MATERIALIZED (SELECT FROM t WHERE geom && ST_MakeEnvelope(0, 0, 2000, 2000)) TABLE found;
   MOVE 1 IN c;
-  SELECT is_index_only('SELECT FROM t WHERE geom && ST_MakeEnvelope(0, 0, 2000, 2000)');
+  SELECT is_index_only('DECLARE c NO SCROLL CURSOR FOR
+    WITH found AS MATERIALIZED (SELECT FROM t WHERE geom && ST_MakeEnvelope(0, 0, 2000, 2000)) TABLE found');
 }
 step finishes { SELECT 1 + rows_left('c') = count(id) AS same_rows FROM t; }
 step counts { SELECT count(*) FROM t WHERE geom && ST_MakeEnvelope(37, 61, 37, 61); }
